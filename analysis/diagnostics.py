@@ -1,0 +1,112 @@
+"""Reasons to distrust a rung's estimates, each given with its numbers and its remedy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .rungs import Run, Rung, Series
+from .statistics import Estimate, centred, mean_error
+
+FEWEST_SAMPLES = 10
+FEWEST_STRETCHES = 30
+DRIFT_LIMIT = 0.1  # of the spread of K, so 1% of the variance that the response functions measure
+SEGMENTS = 5
+SEGMENT_RANGE_LIMIT = 9.0  # standard errors
+
+PHASES = {
+    "failed": "the rung failed, and samples from before that may be affected: lower run.timestep",
+    "unthermalized": "the rung did not thermalize: allow it more steps, or start nearer equilibrium",
+}
+
+
+def examine(run: Run, rung: Rung, series: Series, inverse_power: int = 1) -> tuple[bool, list[str]]:
+    """Whether the rung supports estimates at all, and the warnings that go with them.
+
+    `inverse_power` is the highest power of 1/K that a constant-energy estimator will average.
+    """
+    warnings = [PHASES[rung.phase]] if rung.phase in PHASES else []
+    if rung.samples < FEWEST_SAMPLES:
+        remedy = "" if warnings else ": let the run go on, raise run.steps or lower run.sample_every"
+        return False, [*warnings, f"{rung.samples} samples, and an estimate needs {FEWEST_SAMPLES}{remedy}"]
+    if run.ensemble.kind == "nve" and series.kinetic.min() <= 0:
+        reason = f"the kinetic energy falls to {series.kinetic.min():g}, so 1/K has no mean: raise the energy"
+        return False, [*warnings, reason]
+    warnings += [*_too_short(series), *_drift(run, series), *_not_stationary(run, series)]
+    if run.ensemble.kind == "nve":
+        warnings += _heavy_tail(run.ensemble.freedom, inverse_power)
+    else:
+        warnings += _off_the_bath(run, rung, series)
+    return True, warnings
+
+
+def _too_short(series: Series) -> Iterator[str]:
+    counts = {
+        "potential energy": mean_error(series.potential).independent_samples,
+        "virial": mean_error(series.virial).independent_samples,
+        "squared energy fluctuation": mean_error(centred(series.potential) ** 2).independent_samples,
+    }
+    name, count = min(counts.items(), key=lambda item: item[1])
+    if count < FEWEST_STRETCHES:
+        yield (
+            f"the series is too short for its correlation time: {len(series.kinetic)} samples of the {name} "
+            f"hold about {int(count)} independent stretches, and reliable errors need {FEWEST_STRETCHES}. "
+            f"Raise run.steps at least {np.ceil(2 * FEWEST_STRETCHES / count):.0f} times"
+        )
+
+
+def _drift(run: Run, series: Series) -> Iterator[str]:
+    conserved, pieces = series.kinetic + series.potential, 1
+    if run.ensemble.kind == "nvt":
+        if series.reservoir is None:
+            return
+        # A thermostat removes the spurious heat, so only its rate matters, not how long the run is.
+        conserved = conserved + series.reservoir
+        pieces = max(1, int(mean_error(series.potential).independent_samples / 500))
+    wander = np.sqrt(np.mean([piece.var() for piece in np.array_split(conserved, pieces)]))
+    spread = series.kinetic.std()
+    if wander > DRIFT_LIMIT * spread + 1e-9 * np.abs(conserved).max():
+        n, tenth = run.ensemble.particles, len(conserved) // 10
+        change = conserved[-tenth:].mean() - conserved[:tenth].mean()
+        yield (
+            f"the conserved energy drifts: per particle it changes by {change / n:.2g} over the run and "
+            f"varies by {wander / n:.2g} (rms), against {spread / n:.2g} for the kinetic energy. "
+            "Lower run.timestep, or use a longer or force-shifted cutoff"
+        )
+
+
+def _not_stationary(run: Run, series: Series) -> Iterator[str]:
+    """Compare consecutive segments. Their median error is not inflated by a jump inside one of them."""
+    if len(series.potential) < SEGMENTS * 2 * FEWEST_SAMPLES:
+        return
+    n = run.ensemble.particles
+    segments = [mean_error(piece / n) for piece in np.array_split(series.potential, SEGMENTS)]
+    span = np.ptp([segment.mean for segment in segments])
+    error = np.median([segment.error for segment in segments])
+    if span > SEGMENT_RANGE_LIMIT * error + 1e-12 * abs(segments[0].mean):
+        yield (
+            f"the potential energy is not stationary: its means over {SEGMENTS} parts of production span "
+            f"{span:.2g} per particle, with errors of {error:.2g}. The system may be melting, freezing or "
+            "relaxing: thermalize for longer, or raise run.steps"
+        )
+
+
+def _heavy_tail(freedom: int, power: int) -> Iterator[str]:
+    """K has the density K^(f/2 - 1) near zero, so K^-p has a mean for f > 2p and a variance for f > 4p."""
+    if freedom <= 4 * power:
+        name = "1/K" if power == 1 else f"1/K^{power}"
+        lacks, result = ("mean", "undefined") if freedom <= 2 * power else ("variance", "unreliable")
+        yield (
+            f"with {freedom} degrees of freedom {name} has no {lacks}, so what is estimated from it is "
+            f"{result}: use more particles, an nvt ladder, or the difference estimator"
+        )
+
+
+def _off_the_bath(run: Run, rung: Rung, series: Series) -> Iterator[str]:
+    """A small offset is normal: the momenta of a splitting scheme carry an error of order timestep^2."""
+    measured = mean_error(2 * series.kinetic / (run.ensemble.freedom * run.boltzmann))
+    bath = rung.target_temperature
+    if abs(measured.mean - bath) > max(4 * measured.error, 0.01 * bath):
+        yield (
+            f"the kinetic temperature {Estimate(measured.mean, measured.error)} is off the bath's {bath:g}: "
+            "lower run.timestep"
+        )

@@ -1,0 +1,67 @@
+"""Choosing an estimator and applying it to every rung."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from . import microcanonical
+from .canonical import canonical
+from .conversion import convert
+from .diagnostics import examine
+from .difference import along_ladder
+from .errors import AnalysisError
+from .rungs import Ensemble, Run, Rung, Series, read_rungs
+from .state import Solution, State
+from .statistics import Jackknife
+
+
+class Estimator(NamedTuple):
+    """A way to get a `State` from a run."""
+
+    at_constant_energy: Callable[[Series, Ensemble, Jackknife], State]
+    inverse_power: int = 0  # the highest power of 1/K that it averages
+    canonical: bool = False  # whether it also applies to an nvt run
+    across_rungs: Callable[[list[Solution]], list[Solution]] = list
+
+
+ESTIMATORS = {
+    "exact": Estimator(microcanonical.exact, inverse_power=1, canonical=True),
+    "large-n": Estimator(microcanonical.large_n),
+    "density": Estimator(microcanonical.density, inverse_power=2),
+    "difference": Estimator(microcanonical.exact, canonical=True, across_rungs=along_ladder),
+}
+
+
+def solve(dataset: xr.Dataset, run: Run, estimator: str, ensemble: str | None) -> list[Solution]:
+    """Every rung's state, in the run's own ensemble or carried to the other."""
+    if estimator not in ESTIMATORS:
+        raise AnalysisError(f"unknown estimator {estimator!r}: choose one of {', '.join(ESTIMATORS)}")
+    if ensemble not in (None, "nve", "nvt"):
+        raise AnalysisError(f"unknown ensemble {ensemble!r}: choose nve or nvt")
+    method, carry = ESTIMATORS[estimator], ensemble not in (None, run.ensemble.kind)
+    if run.ensemble.kind == "nvt" and not method.canonical:
+        raise AnalysisError(f"the {estimator} estimator needs an nve run; for nvt use exact or difference")
+    if carry and estimator == "density":
+        raise AnalysisError("the density estimator's temperature has no canonical counterpart: use exact")
+    return method.across_rungs([_solve(run, *loaded, method, carry) for loaded in read_rungs(dataset)])
+
+
+def _solve(run: Run, rung: Rung, series: Series, method: Estimator, carry: bool) -> Solution:
+    usable, warnings = examine(run, rung, series, 2 if carry else method.inverse_power)
+    if not usable:
+        return Solution(rung, None, warnings)
+    jackknife = Jackknife(rung.samples)
+    if run.ensemble.kind == "nve":
+        state = method.at_constant_energy(series, run.ensemble, jackknife)
+    else:
+        state = canonical(series, run.ensemble, jackknife, run.boltzmann * rung.target_temperature)
+    if carry:
+        state = convert(state, series, run.ensemble, jackknife)
+        if np.isnan(state.energy[0]):
+            warnings.append(
+                "the averages cannot be carried to nvt, which needs a heat capacity that is clearly finite "
+                "and positive: raise run.steps, or run an nvt ladder"
+            )
+    return Solution(rung, (state, jackknife), warnings)

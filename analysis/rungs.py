@@ -1,0 +1,118 @@
+"""Reading a run: its ensemble record, its units, and the valid samples of one rung at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .errors import AnalysisError
+from .statistics import Array
+
+SERIES = ("kinetic_energy", "potential_energy", "virial", "hypervirial")
+OPTIONAL_SERIES = ("cutoff_energy", "reservoir_energy")
+
+
+class Ensemble(NamedTuple):
+    """What the dynamics samples (Umirzakov 2002, equations 1-2)."""
+
+    kind: str  # "nve" or "nvt"
+    particles: int  # n
+    freedom: int  # f, the momentum degrees of freedom
+    volume_power: int  # n', the power of V in the phase volume
+
+
+class Run(NamedTuple):
+    """What all rungs share."""
+
+    ensemble: Ensemble
+    boltzmann: float
+    pressure_factor: float  # from energy/volume to the reported pressure
+    total_mass: float
+
+
+class Rung(NamedTuple):
+    """One rung's place on the ladder and its progress. What the dataset does not say is NaN or empty."""
+
+    samples: int
+    volume: float
+    target_temperature: float
+    target_energy: float
+    phase: str
+    order: float
+
+
+@dataclass(frozen=True)
+class Series:
+    """The valid samples of one rung, as totals in energy units."""
+
+    kinetic: Array  # K
+    reported: Array  # U, as stored
+    potential: Array  # U less the part that exerts no force: what the dynamics samples
+    virial: Array  # W = -V dU/dV
+    hypervirial: Array  # X = V^2 d2U/dV2
+    reservoir: Array | None
+    extra: dict[str, Array]
+
+
+def attribute(dataset: xr.Dataset, name: str) -> Any:
+    """An attribute that every run has."""
+    if name not in dataset.attrs:
+        raise AnalysisError(f"the dataset has no attribute {name!r}: it is not an OmegaFarm run")
+    return dataset.attrs[name]
+
+
+def read_run(dataset: xr.Dataset) -> Run:
+    """The ensemble record and the constants, after checking that the dataset is a run."""
+    for name in (*SERIES, "volume"):
+        if name not in dataset:
+            raise AnalysisError(f"the dataset has no variable {name!r}: it is not an OmegaFarm run")
+    kind = attribute(dataset, "ensemble")
+    if kind not in ("nve", "nvt"):
+        raise AnalysisError(f"the dataset's ensemble is {kind!r}; the estimators need 'nve' or 'nvt'")
+    if kind == "nvt" and not (_per_rung(dataset, "target_temperature", np.nan) > 0).all():
+        raise AnalysisError("an nvt dataset needs a positive 'target_temperature' on every rung")
+    counts = (int(attribute(dataset, name)) for name in ("particles", "degrees_of_freedom", "volume_power"))
+    constants = (float(attribute(dataset, name)) for name in ("boltzmann", "pressure_factor", "total_mass"))
+    return Run(Ensemble(kind, *counts), *constants)
+
+
+def read_rungs(dataset: xr.Dataset, extra: Sequence[str] = ()) -> Iterator[tuple[Rung, Series]]:
+    """Load each rung in turn, with the `extra` series beside the usual ones."""
+    names = [*SERIES, *(name for name in OPTIONAL_SERIES if name in dataset), *extra]
+    committed = dataset["committed"].values if "committed" in dataset else None
+    volume, temperature, energy, order = (
+        _per_rung(dataset, name, np.nan)
+        for name in ("volume", "target_temperature", "target_energy", "order")
+    )
+    phase = _per_rung(dataset, "phase", "")
+    for i in range(dataset.sizes["rung"]):
+        data = _load(dataset, names, i, None if committed is None else int(committed[i]))
+        kinetic, reported, virial, hypervirial = (data.pop(name) for name in SERIES)
+        potential = reported - data.pop("cutoff_energy", 0.0)
+        reservoir = data.pop("reservoir_energy", None)
+        yield (
+            Rung(len(kinetic), volume[i], temperature[i], energy[i], str(phase[i]), order[i]),
+            Series(kinetic, reported, potential, virial, hypervirial, reservoir, data),
+        )
+
+
+def _per_rung(dataset: xr.Dataset, name: str, default: float | str) -> np.ndarray:
+    return dataset[name].values if name in dataset else np.full(dataset.sizes["rung"], default)
+
+
+def _load(dataset: xr.Dataset, names: Sequence[str], rung: int, committed: int | None) -> dict[str, Array]:
+    """The committed samples, or without that count the leading samples that are finite in every series."""
+    data, valid = {}, committed
+    for name in names:
+        stored = dataset[name].isel(rung=rung, sample=slice(valid))
+        data[name] = values = np.asarray(stored.load().transpose("sample", ...).values, dtype=np.float64)
+        finite = np.isfinite(values).all(axis=tuple(range(1, values.ndim)))
+        valid = len(values) if finite.all() else int(finite.argmin())
+        if committed is not None and valid < committed:
+            raise AnalysisError(
+                f"the store is damaged: {name} of rung {rung} is missing or not finite at sample {valid} of "
+                f"{committed} committed. Restore it from a copy, or run again into a new store"
+            )
+    return {name: values[:valid] for name, values in data.items()}
