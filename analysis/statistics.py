@@ -36,6 +36,7 @@ class MeanError(NamedTuple):
 
     `correlation_time` is the integrated one, in samples: 1/2 for white noise. `independent_samples` counts
     the stretches that the slowest visible correlation leaves, so a drifting series has only a few.
+    It is the least over all widths of bin, and so errs low.
     """
 
     mean: float
@@ -110,6 +111,7 @@ class _Level(NamedTuple):
     variance: float
     freedom: float  # degrees of freedom of `variance`
     stretches: float  # independent stretches; infinite unless neighbouring bins are clearly correlated
+    oscillates: bool  # whether a clearly negative correlation lies in or just past the window
 
 
 def _edges(length: int, bins: int) -> NDArray[np.int64]:
@@ -126,8 +128,15 @@ def _windowed(terms: Array) -> _Level:
     variance = max(2 * np.minimum.accumulate(pairs[:count]).sum() - covariance[0], covariance[0] / 2)
     lags = 4 * count - 1
     variance *= 1 + lags / bins  # subtracting the sample mean lowered every term (Wolff's correction)
-    correlated = covariance[1] > 3 * covariance[0] / np.sqrt(bins)
-    return _Level(variance, bins / lags, bins * covariance[0] / variance if correlated else np.inf)
+    if covariance[0] == 0:
+        return _Level(0.0, bins / lags, np.inf, False)
+    correlation = covariance[1 : 4 * count + 1] / covariance[0]
+    noise = np.sqrt((1 + 2 * (np.cumsum(correlation**2) - correlation**2)) / bins)  # Bartlett's formula
+    # An exponential of time t, in bins, raises the variance by g = 2t if slow and by g = 1 + t if fast.
+    # In both limits a stretch of 2t is g - 1/g bins long.
+    g = variance / covariance[0]
+    stretches = bins / (g - 1 / g) if correlation[0] > 3 * noise[0] else np.inf
+    return _Level(variance, bins / lags, stretches, bool((correlation < -3 * noise).any()))
 
 
 def _levels(terms: Array) -> Iterator[_Level]:
@@ -141,16 +150,15 @@ def _levels(terms: Array) -> Iterator[_Level]:
 def _error_of_sum(terms: Array) -> float:
     """The standard error of the sum of correlated terms of zero mean.
 
-    Narrow bins give the most precise answer, but their window closes too early: in the noise above a weak
-    slow tail, or at the first trough of an oscillation. So wider bins overrule them where they disagree by
-    more than chance allows; more readily upward, since too small an error does the greater harm.
+    Narrow bins give the most precise answer, but their window can close too early. At the first trough of an
+    oscillation it overestimates, so such bins are passed over. In the noise above a weak slow tail it
+    underestimates, so wider bins overrule it where they find clearly more.
     """
     scale = float(np.abs(terms).max())
     if scale == 0:
         return 0.0
     best, *wider = _levels(terms / scale)
     for level in wider:
-        spread = np.sqrt(2 / level.freedom)
-        if not np.exp(-2 * spread) < level.variance / best.variance < 1 + spread:
+        if best.oscillates or level.variance > best.variance * (1 + 2 * np.sqrt(2 / level.freedom)):
             best = level
     return scale * float(np.sqrt(best.variance))
