@@ -7,15 +7,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .derivatives import derivative
+    from .elasticity import elastic
     from .errors import AnalysisError
     from .statistics import MeanError, mean_error
     from .thermodynamics import thermo
 
-__all__ = ["AnalysisError", "MeanError", "mean_error", "thermo"]
+__all__ = ["AnalysisError", "MeanError", "derivative", "elastic", "mean_error", "thermo"]
 
 _MODULES = {
     "AnalysisError": "errors",
     "MeanError": "statistics",
+    "derivative": "derivatives",
+    "elastic": "elasticity",
     "mean_error": "statistics",
     "thermo": "thermodynamics",
 }

@@ -109,7 +109,6 @@ def _differentiate(states: dict[int, State], volumes: Array, heated: list[int], 
     inverse = _slope(energies, [states[j].kt for j in heated])
     gruneisen = _slope(energies, [states[j].pv for j in heated])
     # The path through the volumes need be neither an isotherm nor an adiabat: correct it by its heating.
-    # In ln V, P V and kT are much closer to polynomials than P is in V.
     strains = np.log(volumes[squeezed] / volume).tolist()
     pv_slope = _slope(strains, [states[j].pv for j in squeezed])
     kt_slope = _slope(strains, [states[j].kt for j in squeezed])

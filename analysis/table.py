@@ -35,7 +35,7 @@ def tabulate(
     for name in ("energy", "length", "time", "temperature", "pressure"):
         label = str(attribute(dataset, f"{name}_unit"))
         labels[name] = f"({label})" if set(label) & set("/* ") else label
-    variables = {}
+    variables: dict[str, tuple] = {}
 
     def add(name: str, values: Sequence, long_name: str, units: str, dtype: type = float) -> None:
         alone = units.strip("{}")
