@@ -36,14 +36,10 @@ def derivative(
         if name not in UNITS:
             raise AnalysisError(f"unknown variable {name!r}: choose one of {', '.join(UNITS)}")
     if len({of, by, constant}) < 3:
-        raise AnalysisError(
-            f"of, by and constant must be three different variables, not {of}, {by}, {constant}"
-        )
+        raise AnalysisError(f"of, by and constant must be three different variables, not {of}, {by}, {constant}")
     run = read_run(dataset)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rows = [
-            _row(run, solution, of, by, constant) for solution in solve(dataset, run, estimator, ensemble)
-        ]
+        rows = [_row(run, solution, of, by, constant) for solution in solve(dataset, run, estimator, ensemble)]
     columns = {"derivative": Column(f"(d{of}/d{by})_{constant}", f"{UNITS[of]}/{UNITS[by]}")}
     return tabulate(dataset, columns, rows, estimator=estimator, ensemble=ensemble or run.ensemble.kind)
 

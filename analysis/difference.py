@@ -63,9 +63,7 @@ def along_ladder(solutions: Sequence[Solution]) -> list[Solution]:
         warnings = [
             *solutions[i].warnings,
             *_remarks(len(heated), "at this volume", "the response functions", "energies or temperatures"),
-            *_remarks(
-                len(squeezed), "with this target", "the moduli and what follows from them", "densities"
-            ),
+            *_remarks(len(squeezed), "with this target", "the moduli and what follows from them", "densities"),
         ]
         results[i] = Solution(solutions[i].rung, (state, pooled), warnings)
     return results

@@ -67,8 +67,7 @@ def elastic(dataset: xr.Dataset) -> xr.Dataset:
     extra = ("strain_gradient", "born")
     if any(name not in dataset for name in extra):
         raise AnalysisError(
-            'this run did not record strain derivatives: run again, with run.record = ["elastic"], into a '
-            "new store"
+            'this run did not record strain derivatives: run again, with run.record = ["elastic"], into a new store'
         )
     cubic = dataset.attrs.get("lattice") in CUBIC
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -148,8 +147,7 @@ def _row(run: Run, rung: Rung, series: Series, cubic: bool) -> Row:
     if run.ensemble.kind == "nve" and not divisor.nonzero:
         del tensors["isothermal"]
         warnings.append(
-            f"Nk/C_V = {divisor} cannot be told from zero, so the isothermal constants are undefined: "
-            "raise run.steps"
+            f"Nk/C_V = {divisor} cannot be told from zero, so the isothermal constants are undefined: raise run.steps"
         )
     values = {"temperature": state.thermometer / run.boltzmann, "pressure": -stress[:, :3].mean(axis=1)}
     values |= {f"stress_{axes}": stress[:, i] for i, axes in enumerate(AXES)}

@@ -40,9 +40,7 @@ def large_n(series: Series, ensemble: Ensemble, jackknife: Jackknife) -> State:
     return State(kt, kt, *_energies(series, jackknife), n * kt + mean(w), inverse, gruneisen, stiffness)
 
 
-def _from_phase_volume(
-    series: Series, f: int, n: int, jackknife: Jackknife, mean: Callable[[Array], Array]
-) -> State:
+def _from_phase_volume(series: Series, f: int, n: int, jackknife: Jackknife, mean: Callable[[Array], Array]) -> State:
     a, k, w = f / 2 - 1, series.kinetic, centred(series.virial)
     kt = 2 * mean(k) / f
     # At f <= 2 the second derivative of the phase volume is not an average: <1/K> diverges.

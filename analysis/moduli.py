@@ -31,10 +31,7 @@ def stress_strain(constants: Array, stress: Array) -> Array:
     terms = ("ik,jl", "il,jk", "jk,il", "jl,ik", "ij,kl", "kl,ij")
     signs = (1, 1, 1, 1, -1, -1)
     load = np.sum(
-        [
-            s * np.einsum(f"r{t}->rijkl", stress[:, VOIGT], np.eye(3))
-            for s, t in zip(signs, terms, strict=True)
-        ],
+        [s * np.einsum(f"r{t}->rijkl", stress[:, VOIGT], np.eye(3)) for s, t in zip(signs, terms, strict=True)],
         axis=0,
     )
     return constants + load[:, FIRST[:, None], SECOND[:, None], FIRST, SECOND] / 2

@@ -83,8 +83,7 @@ def read_rungs(dataset: xr.Dataset, extra: Sequence[str] = ()) -> Iterator[tuple
     names = [*SERIES, *(name for name in OPTIONAL_SERIES if name in dataset), *extra]
     committed = dataset["committed"].values if "committed" in dataset else None
     volume, temperature, energy, order = (
-        _per_rung(dataset, name, np.nan)
-        for name in ("volume", "target_temperature", "target_energy", "order")
+        _per_rung(dataset, name, np.nan) for name in ("volume", "target_temperature", "target_energy", "order")
     )
     phase = _per_rung(dataset, "phase", "")
     for i in range(dataset.sizes["rung"]):

@@ -27,9 +27,7 @@ class Row(NamedTuple):
     warnings: Sequence[str]
 
 
-def tabulate(
-    dataset: xr.Dataset, columns: Mapping[str, Column], rows: Sequence[Row], **attrs: str
-) -> xr.Dataset:
+def tabulate(dataset: xr.Dataset, columns: Mapping[str, Column], rows: Sequence[Row], **attrs: str) -> xr.Dataset:
     """Each column x with x_err, between the rungs' places on the ladder and their warnings."""
     labels = {}
     for name in ("energy", "length", "time", "temperature", "pressure"):
@@ -55,11 +53,7 @@ def tabulate(
     for name, (long_name, units) in columns.items():
         estimates = [row.estimates.get(name, UNDEFINED) for row in rows]
         add(name, [estimate.value for estimate in estimates], long_name, units)
-        add(
-            f"{name}_err", [estimate.error for estimate in estimates], f"standard error of {long_name}", units
-        )
+        add(f"{name}_err", [estimate.error for estimate in estimates], f"standard error of {long_name}", units)
     add("warnings", ["\n".join(row.warnings) for row in rows], "warnings, one to a line", "", str)
-    shared = {
-        name: dataset.attrs[name] for name in ("ensemble", "particles", "units") if name in dataset.attrs
-    }
+    shared = {name: dataset.attrs[name] for name in ("ensemble", "particles", "units") if name in dataset.attrs}
     return xr.Dataset(variables, coords={"rung": dataset["rung"].values}, attrs=shared | attrs)

@@ -223,9 +223,7 @@ class Strained:
 
     def elastic(self, kt=1.0):
         def entropy(e):
-            metric = np.eye(3) + np.array(
-                [[2 * e[0], e[5], e[4]], [e[5], 2 * e[1], e[3]], [e[4], e[3], 2 * e[2]]]
-            )
+            metric = np.eye(3) + np.array([[2 * e[0], e[5], e[4]], [e[5], 2 * e[1], e[3]], [e[4], e[3], 2 * e[2]]])
             softening = self.g.mean(axis=0) @ e + e @ self.h @ e / 2
             return self.n / 2 * np.log(np.linalg.det(metric)) - self.modes / 2 * softening
 

@@ -24,10 +24,7 @@ PROCESSES = {
 def test_errors_cover_and_are_not_padded(name):
     rng, samples, seeds = np.random.default_rng(0), 12_000, 300
     results = np.array(
-        [
-            mean_error(sum(a * correlated(rng, samples, time, w) for a, time, w in PROCESSES[name]))
-            for _ in range(seeds)
-        ]
+        [mean_error(sum(a * correlated(rng, samples, time, w) for a, time, w in PROCESSES[name])) for _ in range(seeds)]
     )
     lags = np.abs(np.arange(1 - samples, samples))
     covariance = sum(a**2 * np.exp(-lags / time) * np.cos(w * lags) for a, time, w in PROCESSES[name])

@@ -1,0 +1,140 @@
+"""A pair potential, cut off, as the programs and constants from which forces and samples are made.
+
+The particles move in u(r) - u(cutoff) whatever the truncation (less a slope for `force-shift`), so the
+virial W = -V dU/dV, the hypervirial X = V^2 d2U/dV2 and the strain derivatives are those of that function,
+plus terms that depend on the volume alone. `tail` and `none` add u(cutoff) for each pair back to the energy
+that is reported; that part is sampled too, as the cutoff energy.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+from scipy.integrate import quad_vec
+
+from .errors import InputError
+from .expression import ZERO, Expression, R, lift
+from .program import Program, assemble
+
+Truncation = Literal["tail", "shift", "force-shift", "none"]
+
+# A force that jumps at the cutoff puts a delta function into u''. It is counted from the pairs within this
+# fraction of the cutoff, on either side.
+SHELL = 0.002
+
+
+@dataclass(frozen=True)
+class PairPotential:
+    u: Expression
+    cutoff: np.ndarray  # (species, species)
+    truncation: Truncation
+    volume_energy: Expression = ZERO  # per particle, a function of v (Wallace and Straub 1983, 9)
+    start: np.ndarray | float = 0.0  # u is known from here
+    end: np.ndarray | float = np.inf  # and is zero beyond here
+
+
+class Interaction(NamedTuple):
+    """A potential at one volume and composition."""
+
+    forces: Program
+    energies: Program
+    strains: Program
+    constants: np.ndarray  # U, W and X of the terms that depend on the volume alone
+    tail_energy: float  # the tail's share of that U
+    range: float  # no program has a result beyond it
+
+
+def _beyond_cutoff(potential: PairPotential, u: Expression, v: float) -> np.ndarray:
+    """The integral of u over all space beyond the cutoff, for each pair of species."""
+    cutoff = potential.cutoff
+    nearest = cutoff / potential.end
+
+    def integrand(t: float) -> np.ndarray:  # over cutoff / r, in which inverse powers are polynomials
+        r = cutoff / (nearest + t * (1 - nearest))
+        return 4 * np.pi * r**4 / cutoff * (1 - nearest) * u(r, v)
+
+    scale = float(np.max(np.abs(integrand(1.0))))
+    value, error = quad_vec(integrand, 0, 1, epsabs=1e-13 * scale, epsrel=1e-13, limit=200)
+    if not error <= 1e-4 * max(scale, np.max(np.abs(value))) < np.inf:
+        raise InputError(
+            "potential.truncation: the tail of this potential has no finite integral; it must fall faster "
+            'than r^-3. Use "shift" or "force-shift".'
+        )
+    return value
+
+
+def _volume_terms(potential: PairPotential, counts: np.ndarray, volume: float) -> tuple[np.ndarray, float]:
+    """U, W and X of the volume energy and the tail together, and U of the tail."""
+    v, tail_energy = volume / counts.sum(), 0.0
+
+    def derivatives(f: Expression) -> list[Expression]:
+        return [f, f.log_derivative(by_v=1), f.log_derivative(by_v=1).log_derivative(by_v=1)]
+
+    energy, first, second = (counts.sum() * float(f(1.0, v)) for f in derivatives(potential.volume_energy))
+    if not np.isfinite([energy, first, second]).all():
+        raise InputError(f"potential.volume_energy: it or a derivative is not finite at v = {v:g}.")
+    if potential.truncation == "tail":
+        pairs, sphere = np.outer(counts, counts) / (2 * volume), 4 / 3 * np.pi * potential.cutoff**3
+        tails = [_beyond_cutoff(potential, f, v) for f in derivatives(potential.u)]
+        # What the shifted potential lacks in a uniform fluid: the tail, and u(cutoff) inside the cutoff.
+        field, by_v, by_v_twice = (
+            np.sum(pairs * (tail + sphere * f(potential.cutoff, v)))
+            for tail, f in zip(tails, derivatives(potential.u), strict=True)
+        )
+        tail_energy = float(np.sum(pairs * tails[0]))
+        first += by_v - field
+        second += by_v_twice - 2 * by_v + field
+    return np.array([energy + tail_energy, -first, second - first]), tail_energy
+
+
+def interaction(potential: PairPotential, counts: np.ndarray, volume: float) -> Interaction:
+    """`counts` gives the number of particles of each species."""
+    cutoff, v = potential.cutoff, volume / counts.sum()
+    level = potential.u.at(cutoff)
+    slope = potential.u.log_derivative(by_r=1).at(cutoff)  # r u' at the cutoff
+    u = potential.u - level
+    if potential.truncation == "force-shift":
+        u, slope = u - slope * (R / cutoff - 1), ZERO
+    by_r, by_v = u.log_derivative(by_r=1), u.log_derivative(by_v=1)
+    swell = u.log_derivative(1 / 3, 1)  # V du/dV, with all distances scaled
+    delta = lift(-slope(cutoff, v) / (2 * SHELL))  # r^2 u'' of the jump, spread over the shell
+    inside, shell = (None, cutoff), (cutoff * (1 - SHELL), cutoff * (1 + SHELL))
+    programs = [
+        [(-by_r / R**2, *inside)],
+        [
+            (u, *inside),
+            (-swell, *inside),
+            (swell.log_derivative(1 / 3, 1) - swell, *inside),
+            (delta / 9, *shell),
+            (level if potential.truncation in ("tail", "none") else ZERO, *inside),
+        ],
+        [
+            (by_r / R**2, *inside),
+            ((by_r.log_derivative(by_r=1) - 2 * by_r) / R**4, *inside),
+            (delta / R**4, *shell),
+            (by_v.log_derivative(by_r=1) / R**2, *inside),
+            (by_v, *inside),
+            (by_v.log_derivative(by_v=1), *inside),
+        ],
+    ]
+    forces, energies, strains = (assemble(results, len(counts), v) for results in programs)
+    return Interaction(forces, energies, strains, *_volume_terms(potential, counts, volume), shell[1].max())
+
+
+def strain_derivatives(sums: np.ndarray, constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """U_ij and the upper triangle of U_ijkl in Voigt's order, from rows of the strain loop's sums.
+
+    A Lagrangian strain changes r^2 by 2 eta_ij r_i r_j, and ln V by tr(eta) - tr(eta^2).
+    """
+    rows, columns = np.triu_indices(6)
+    delta = np.array([1.0, 1, 1, 0, 0, 0])
+    _, virial, hypervirial = constants
+    mixed, by_v, by_v_twice = sums[:, 27:33], sums[:, 33:34] - virial, sums[:, 34:35] + hypervirial - virial
+    born = (
+        sums[:, 6:27]
+        + delta[rows] * mixed[:, columns]
+        + delta[columns] * mixed[:, rows]
+        + by_v_twice * delta[rows] * delta[columns]
+        - by_v * np.diag(1 + delta)[rows, columns]
+    )
+    return sums[:, :6] + by_v * delta, born

@@ -1,0 +1,111 @@
+"""A private Ray for one run: it listens on loopback, contacts nothing else, and leaves nothing behind."""
+
+import logging
+import os
+import secrets
+import signal
+import site
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+_TOKEN = secrets.token_hex(32)  # one for the process: Ray keeps the first that it sees
+_SETTINGS = {
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on any system, this is what binds Ray to loopback
+    "RAY_AUTH_MODE": "token",  # keeps the machine's other users out
+    "RAY_AUTH_TOKEN": _TOKEN,
+    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
+}
+_SMALLEST_OBJECT_STORE = 128 * 2**20
+_LONGEST_FOLDER = 32  # Ray's socket paths add about 70 characters, and may have 103
+
+
+@contextmanager
+def _environment(settings: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in settings}
+    os.environ.update(settings)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
+
+
+def _start(ray: Any, cpus: int, object_bytes: int, folder: Path) -> None:
+    # Without this file in its home, Ray's head asks the cloud metadata addresses who hosts it.
+    (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    home = str(Path.home())
+    # The user's own site-packages are found through HOME as well, and Ray itself may be there.
+    user_base = os.environ.get("PYTHONUSERBASE") or site.getuserbase()
+    with _environment({"HOME": str(folder), "PYTHONUSERBASE": user_base}):
+        ray.init(
+            address="local",
+            num_cpus=cpus,
+            num_gpus=0,
+            include_dashboard=False,
+            object_store_memory=max(_SMALLEST_OBJECT_STORE, object_bytes),
+            runtime_env={"env_vars": {"HOME": home}},
+            logging_level=logging.ERROR,
+            log_to_driver=False,
+            _temp_dir=str(folder),
+        )
+
+
+def _stop(ray: Any, folder: Path, others: set[psutil.Process]) -> None:
+    ours = set(psutil.Process().children(recursive=True)) - others
+    for process in list(ours):  # another thread of the program may have started processes meanwhile
+        with suppress(psutil.Error):
+            if not any(str(folder) in " ".join(each.cmdline()) for each in (process, *process.parents())):
+                ours.discard(process)
+    ray.shutdown()
+    for process in ours:  # Ray's agents and workers would notice in a while, and leave by themselves
+        with suppress(psutil.Error):
+            process.kill()
+    for _ in range(500):
+        if not any(map(_is_alive, ours)):
+            break
+        time.sleep(0.01)
+
+
+def _is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+@contextmanager
+def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
+    """The module `ray`, started. A Ray that the program has started itself is used as it is."""
+    import ray
+    from ray._private import ray_constants
+
+    if ray.is_initialized():
+        yield ray
+        return
+    with ExitStack() as stack:
+        stack.enter_context(_environment(_SETTINGS))
+        # Ray reads these two settings when it is imported, which the program may have done long ago.
+        for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
+            stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
+            setattr(ray_constants, name, False)
+        root = tempfile.gettempdir() if len(tempfile.gettempdir()) < _LONGEST_FOLDER - 12 else "/tmp"
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(None, "of-", root, ignore_cleanup_errors=True)))
+        stack.callback(_stop, ray, folder, set(psutil.Process().children(recursive=True)))
+        handler = signal.getsignal(signal.SIGTERM)
+        try:
+            _start(ray, cpus, object_bytes, folder)
+        finally:
+            if threading.current_thread() is threading.main_thread() and handler is not None:
+                signal.signal(signal.SIGTERM, handler)  # Ray puts in its own
+        yield ray

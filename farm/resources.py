@@ -1,0 +1,47 @@
+"""Whether a job fits this machine, found out before it starts."""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from ..core.errors import InputError
+
+PROCESS_BYTES = 300e6
+BYTES_PER_PARTICLE = 1000  # of a replica at work, with an ordinary cutoff
+STATE_BYTES = 80  # per particle
+
+
+def _limits(*names: str) -> list[float]:
+    """The numbers in the first of a container's limit files that sets any."""
+    for name in names:
+        with suppress(OSError, ValueError):
+            return [float(word) for word in Path("/sys/fs/cgroup", name).read_text().split()]
+    return []
+
+
+def cpus() -> int:
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quota = _limits("cpu.max")
+    return max(1, min(count, int(quota[0] / quota[1]))) if quota else count
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:.3g} GB"
+
+
+def require_memory(needed: float, key: str, remedy: str) -> None:
+    there = min([psutil.virtual_memory().total, *_limits("memory.max", "memory/memory.limit_in_bytes")])
+    if needed > there:
+        raise InputError(f"{key}: this needs about {_size(needed)} of memory, and there are {_size(there)}. {remedy}")
+
+
+def require_disk(needed: float, path: Path, key: str, remedy: str) -> None:
+    existing = next(folder for folder in (path, *path.parents) if os.path.isdir(folder))  # noqa: PTH112
+    free = shutil.disk_usage(existing).free
+    if needed > free:
+        raise InputError(
+            f"{key}: this needs about {_size(needed)} of disk, and {existing} has {_size(free)} free. {remedy}"
+        )

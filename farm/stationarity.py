@@ -1,0 +1,67 @@
+"""Has a replica thermalized? A plain function of its trace."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..analysis.statistics import mean_error
+
+FEWEST_INDEPENDENT = 20
+SIGNIFICANCE = 3.0  # standard errors; a false alarm only makes the wait longer
+
+
+class Trace(NamedTuple):
+    """One value for each record of thermalization."""
+
+    kinetic_energy: np.ndarray
+    potential_energy: np.ndarray
+    cutoff_energy: np.ndarray
+    order: np.ndarray
+    h_function: np.ndarray
+    h_maxwell: np.ndarray
+
+    def since(self, first: int) -> "Trace":
+        return Trace(*(series[first:] for series in self))
+
+    def followed_by(self, later: "Trace") -> "Trace":
+        return Trace(*map(np.concatenate, zip(self, later, strict=True)))
+
+
+EMPTY_TRACE = Trace(*np.empty((len(Trace._fields), 0)))
+
+
+def _unsteady(series: np.ndarray, negligible: float) -> str | None:
+    """How a series falls short of stationary, by more than is negligible."""
+    count = len(series)
+    if np.ptp([part.mean() for part in np.array_split(series, 8)]) <= negligible:
+        return None
+    independent = mean_error(series).independent_samples
+    if independent < FEWEST_INDEPENDENT:
+        return f"is still changing, or too slow to judge ({independent:.0f} independent values of {FEWEST_INDEPENDENT})"
+    # The quieter half sets the noise, so that a change in the other cannot hide behind its own scatter.
+    noise = min(mean_error(half).error for half in np.array_split(series, 2)) * math.sqrt(count / 2)
+    for split in (count // 2, count - count // 8):
+        change = series[split:].mean() - series[:split].mean()
+        error = noise * math.sqrt(1 / split + 1 / (count - split))
+        if abs(change) > max(negligible, SIGNIFICANCE * error):
+            return (
+                f"is still {'rising' if change > 0 else 'falling'}, by {abs(change):.3g} against noise of {error:.2g}"
+            )
+    return None
+
+
+def objection(trace: Trace) -> str | None:
+    """Why this stretch is not in equilibrium; None if nothing says so.
+
+    Velocities relax long before a lattice melts, so Boltzmann's H (Chang 2003, 17) is only the last of three
+    conditions.
+    """
+    if reason := _unsteady(trace.order, 1e-3):
+        return f"the structure (translational order {trace.order[-1]:.2f}) {reason}"
+    if reason := _unsteady(trace.potential_energy, 1e-3 * trace.kinetic_energy.mean()):
+        return f"the potential energy {reason}"
+    excess = mean_error(trace.h_function - trace.h_maxwell)
+    if excess.mean > max(1e-3, SIGNIFICANCE * excess.error):
+        return f"the velocities are not Maxwell's: H is {excess.mean:.2g} above theirs"
+    return None

@@ -1,0 +1,95 @@
+"""Structure files, through ASE."""
+
+import io
+import re
+import tempfile
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import InputError
+from .text import decode
+
+KEY = "system.structure"
+
+
+@dataclass(frozen=True)
+class Structure:
+    positions: np.ndarray
+    box: np.ndarray | None  # None where the file gives none
+    names: list[str]  # of the species: chemical symbols, or a LAMMPS file's type numbers
+    species: np.ndarray
+    # What the file says of each species: mass, and epsilon and sigma, in the units that it states.
+    stated: dict[str, dict[str, float]] = field(default_factory=dict)
+    units: str | None = None
+
+
+def _lammps_section(text: str, title: str) -> tuple[str, list[list[str]]]:
+    """The comment on a section's title, and its rows."""
+    found = re.search(rf"^[ \t]*{title}[ \t]*(?:#(.*))?\n\s*\n((?:[ \t]*\d.*\n?)+)", text, re.MULTILINE)
+    rows = [line.partition("#")[0].split() for line in found[2].splitlines()] if found else []
+    return ((found and found[1]) or "").strip(), rows
+
+
+def _from_lammps(atoms: Any, text: str, box: np.ndarray | None) -> Structure:
+    """ASE reads neither the units nor the pair coefficients, and takes masses for elements."""
+    types, species = np.unique(atoms.arrays["type"], return_inverse=True)
+    stated: dict[str, dict[str, float]] = {str(number): {} for number in types}
+    for number, mass, *_ in _lammps_section(text, "Masses")[1]:
+        stated.get(number, {})["mass"] = float(mass)
+    style, rows = _lammps_section(text, "Pair Coeffs")
+    if style.startswith("lj/cut"):
+        for number, epsilon, sigma, *_ in rows:
+            stated.get(number, {}).update(epsilon=float(epsilon), sigma=float(sigma))
+    units = re.search(r"units = (\w+)", text.partition("\n")[0])
+    return Structure(atoms.positions, box, list(stated), species, stated, units and units[1])
+
+
+def _read_atoms(data: bytes, text: str, name: str, lammps: bool) -> Any:
+    import ase.io
+
+    if lammps:
+        return ase.io.read(io.StringIO(text), format="lammps-data", units="metal", read_image_flags=False)
+    if name.lower().endswith((".xyz", ".extxyz")):
+        lines = text.strip().splitlines()
+        if not 0 < int(lines[0]) <= len(lines) - 2:
+            raise ValueError(f"its first line promises {int(lines[0])} atoms, and {len(lines) - 2} lines follow")
+        exponents = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+(\s|$))", "e", "\n".join(lines) + "\n")
+        return ase.io.read(io.StringIO(exponents), format="extxyz")
+    with tempfile.TemporaryDirectory() as folder:  # ASE tells formats by name and contents
+        copy = Path(folder) / Path(name).name
+        copy.write_bytes(data if "\0" in text[:4096] else text.encode())
+        return ase.io.read(copy, do_not_split_by_at_sign=True)
+
+
+def read_structure(data: bytes, name: str) -> Structure:
+    """The last frame of the file called `name`."""
+    text = decode(data)
+    lammps = re.search(r"^[ \t]*\S+[ \t]+\S+[ \t]+xlo xhi", text[:65536], re.MULTILINE) is not None
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            atoms = _read_atoms(data, text, name, lammps)
+        cell = np.array(atoms.cell)
+        box = np.diag(cell).copy() if cell.any() else None
+        if lammps:
+            structure = _from_lammps(atoms, text, box)
+        else:
+            names, first, species = np.unique(atoms.get_chemical_symbols(), return_index=True, return_inverse=True)
+            stated = {
+                str(each): {"mass": float(mass)} for each, mass in zip(names, atoms.get_masses()[first], strict=True)
+            }
+            structure = Structure(atoms.positions, box, list(stated), species, stated, "metal")
+    except Exception as error:  # ASE's many readers raise whatever they meet
+        reason = f"{type(error).__name__}: {str(error)[:200]}"
+        raise InputError(
+            f"{KEY}: cannot read {name} ({reason}). Give extended XYZ, a LAMMPS data file, "
+            "or another format that ASE knows by its file name."
+        ) from None
+    if not (np.isfinite(cell).all() and (np.abs(structure.positions) < 1e12).all()):
+        raise InputError(f"{KEY}: {name} holds a coordinate that is not a finite number. Mend the file.")
+    if box is not None and (np.abs(cell - np.diag(box)).max() > 1e-8 * np.abs(cell).max() or box.min() <= 0):
+        raise InputError(f"{KEY}: the cell of {name} is not orthorhombic. Give one with sides along x, y and z.")
+    return structure

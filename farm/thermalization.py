@@ -1,0 +1,91 @@
+"""The stages that bring a rung to its target, and the decision at the end of each.
+
+melt (only for a start that nobody chose) -> bath -> production             Langevin
+                                                  -> chain -> production    other thermostats
+                                                  -> isolated ... -> settle -> production    constant energy
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..analysis.statistics import mean_error
+from .job import Rung
+from .progress import Progress, Stage
+from .stationarity import Trace, objection
+
+RECORDS: dict[Stage, int] = {
+    "melt": 128,
+    "bath": 192,
+    "isolated": 192,
+    "chain": 192,
+    "settle": 16,
+}  # at least
+AIM = 0.002  # the relative standard error with which an energy is found for a temperature,
+LONGEST_AIMING = 1500  # if so many records suffice
+MOST_CORRECTIONS = 6
+
+
+def begin(progress: Progress, stage: Stage, energy: float | None = None) -> Progress:
+    first = progress.records
+    return replace(
+        progress,
+        phase="thermalizing",
+        stage=stage,
+        stage_start=first,
+        next_check=first + RECORDS[stage],
+        energy=energy,
+    )
+
+
+def _wait(progress: Progress, reason: str) -> Progress:
+    length = progress.records - progress.stage_start
+    return replace(progress, next_check=progress.records + length // 2, note=reason)
+
+
+def _energy_for_target(rung: Rung, window: Trace) -> float:
+    """K + U - cutoff energy at the target, judged from the bath."""
+    if rung.energy is not None:
+        return rung.energy - float(window.cutoff_energy.mean())
+    freedom = rung.dynamics.ensemble(rung.system.particles).degrees_of_freedom
+    return float(np.mean(window.potential_energy - window.cutoff_energy)) + freedom * (rung.kT or 0) / 2
+
+
+def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
+    kinetic = mean_error(window.kinetic_energy)
+    if rung.energy is not None:
+        change = rung.energy - float(np.mean(window.kinetic_energy + window.potential_energy))
+        close = abs(change) < 0.01 * kinetic.mean
+    else:
+        if kinetic.error > AIM * kinetic.mean and len(window.order) < LONGEST_AIMING:
+            return _wait(progress, "the energy for this temperature is still being found")
+        half = rung.dynamics.ensemble(rung.system.particles).degrees_of_freedom / 2
+        miss = half * (rung.kT or 0) - kinetic.mean
+        slope = half - (half - 1) * kinetic.mean * np.mean(1 / window.kinetic_energy)  # d<K>/dE
+        change = miss / float(np.clip(slope, 0.2, 1.0))
+        close = abs(miss) < max(3 * kinetic.error, 0.01 * kinetic.mean)
+    # Added to the last instant's energy, not the mean: the integrator's offset between the two then cancels.
+    energy = float(window.kinetic_energy[-1] + window.potential_energy[-1] - window.cutoff_energy[-1]) + change
+    if close or progress.corrections >= MOST_CORRECTIONS:
+        note = "" if close else "no energy gave quite the target; the table has the state that was reached"
+        return replace(begin(progress, "settle", energy), note=note)
+    return replace(begin(progress, "isolated", energy), corrections=progress.corrections + 1)
+
+
+def decide(rung: Rung, progress: Progress, trace: Trace) -> Progress:
+    """What follows, now that the stage has reached its check. `trace` holds the stage's records."""
+    if progress.stage == "melt":
+        return begin(progress, "bath")
+    if progress.stage == "settle":
+        return replace(progress, phase="production")
+    window = trace.since(len(trace.order) // 4)
+    if reason := objection(window):
+        return _wait(progress, reason)
+    progress = replace(progress, note="")
+    if progress.stage == "isolated":
+        return _correct_energy(rung, progress, window)
+    if progress.stage == "bath" and rung.dynamics.thermostat is None:
+        return begin(progress, "isolated", _energy_for_target(rung, window))
+    if progress.stage == "bath" and rung.dynamics.thermostat != "langevin":
+        return begin(progress, "chain")
+    return replace(progress, phase="production")
