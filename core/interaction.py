@@ -4,6 +4,9 @@ The particles move in u(r) - u(cutoff) whatever the truncation (less a slope for
 virial W = -V dU/dV, the hypervirial X = V^2 d2U/dV2 and the strain derivatives are those of that function,
 plus terms that depend on the volume alone. `tail` and `none` add u(cutoff) for each pair back to the energy
 that is reported; that part is sampled too, as the cutoff energy.
+
+A force that jumps at the cutoff puts a delta function into u''. `shift` and `none` count its pairs in a thin
+shell. `tail` stands for the whole potential, so it takes them from a uniform fluid, as it does all beyond.
 """
 
 from dataclasses import dataclass
@@ -18,9 +21,7 @@ from .program import Program, assemble
 
 Truncation = Literal["tail", "shift", "force-shift", "none"]
 
-# A force that jumps at the cutoff puts a delta function into u''. It is counted from the pairs within this
-# fraction of the cutoff, on either side.
-SHELL = 0.002
+SHELL = 0.002  # the half width of that shell, in cutoffs
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,23 @@ class PairPotential:
     end: np.ndarray | float = np.inf  # and is zero beyond here
 
 
+class Constants(NamedTuple):
+    """The terms that depend on the volume alone."""
+
+    energy: float
+    virial: float
+    hypervirial: float
+    tail_energy: float  # the tail's share of the energy
+    jump: float  # the share of the hypervirial that a uniform fluid has from the force's jump
+
+
 class Interaction(NamedTuple):
     """A potential at one volume and composition."""
 
     forces: Program
     energies: Program
     strains: Program
-    constants: np.ndarray  # U, W and X of the terms that depend on the volume alone
-    tail_energy: float  # the tail's share of that U
+    constants: Constants
     range: float  # no program has a result beyond it
 
 
@@ -63,9 +73,8 @@ def _beyond_cutoff(potential: PairPotential, u: Expression, v: float) -> np.ndar
     return value
 
 
-def _volume_terms(potential: PairPotential, counts: np.ndarray, volume: float) -> tuple[np.ndarray, float]:
-    """U, W and X of the volume energy and the tail together, and U of the tail."""
-    v, tail_energy = volume / counts.sum(), 0.0
+def _volume_terms(potential: PairPotential, counts: np.ndarray, volume: float) -> Constants:
+    v, tail_energy, jump = volume / counts.sum(), 0.0, 0.0
 
     def derivatives(f: Expression) -> list[Expression]:
         return [f, f.log_derivative(by_v=1), f.log_derivative(by_v=1).log_derivative(by_v=1)]
@@ -84,7 +93,8 @@ def _volume_terms(potential: PairPotential, counts: np.ndarray, volume: float) -
         tail_energy = float(np.sum(pairs * tails[0]))
         first += by_v - field
         second += by_v_twice - 2 * by_v + field
-    return np.array([energy + tail_energy, -first, second - first]), tail_energy
+        jump = -float(np.sum(pairs * sphere * potential.u.log_derivative(by_r=1)(potential.cutoff, v))) / 3
+    return Constants(energy + tail_energy, -first, second - first + jump, tail_energy, jump)
 
 
 def interaction(potential: PairPotential, counts: np.ndarray, volume: float) -> Interaction:
@@ -94,7 +104,9 @@ def interaction(potential: PairPotential, counts: np.ndarray, volume: float) -> 
     slope = potential.u.log_derivative(by_r=1).at(cutoff)  # r u' at the cutoff
     u = potential.u - level
     if potential.truncation == "force-shift":
-        u, slope = u - slope * (R / cutoff - 1), ZERO
+        u = u - slope * (R / cutoff - 1)
+    if potential.truncation in ("force-shift", "tail"):
+        slope = ZERO
     by_r, by_v = u.log_derivative(by_r=1), u.log_derivative(by_v=1)
     swell = u.log_derivative(1 / 3, 1)  # V du/dV, with all distances scaled
     delta = lift(-slope(cutoff, v) / (2 * SHELL))  # r^2 u'' of the jump, spread over the shell
@@ -118,23 +130,23 @@ def interaction(potential: PairPotential, counts: np.ndarray, volume: float) -> 
         ],
     ]
     forces, energies, strains = (assemble(results, len(counts), v) for results in programs)
-    return Interaction(forces, energies, strains, *_volume_terms(potential, counts, volume), shell[1].max())
+    return Interaction(forces, energies, strains, _volume_terms(potential, counts, volume), shell[1].max())
 
 
-def strain_derivatives(sums: np.ndarray, constants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def strain_derivatives(sums: np.ndarray, constants: Constants) -> tuple[np.ndarray, np.ndarray]:
     """U_ij and the upper triangle of U_ijkl in Voigt's order, from rows of the strain loop's sums.
 
     A Lagrangian strain changes r^2 by 2 eta_ij r_i r_j, and ln V by tr(eta) - tr(eta^2).
     """
     rows, columns = np.triu_indices(6)
     delta = np.array([1.0, 1, 1, 0, 0, 0])
-    _, virial, hypervirial = constants
+    virial, hypervirial = constants.virial, constants.hypervirial - constants.jump
     mixed, by_v, by_v_twice = sums[:, 27:33], sums[:, 33:34] - virial, sums[:, 34:35] + hypervirial - virial
     born = (
         sums[:, 6:27]
         + delta[rows] * mixed[:, columns]
         + delta[columns] * mixed[:, rows]
-        + by_v_twice * delta[rows] * delta[columns]
-        - by_v * np.diag(1 + delta)[rows, columns]
+        + (by_v_twice + 0.6 * constants.jump) * delta[rows] * delta[columns]
+        + (0.6 * constants.jump - by_v) * np.diag(1 + delta)[rows, columns]
     )
     return sums[:, :6] + by_v * delta, born

@@ -120,7 +120,7 @@ class Trajectory:
             raise BlowUp(f"the trajectory blew up between steps {self._last.step} and {self._step}")
         self._last = self._snapshot()
         constants = system.interaction.constants
-        energy, virial, hypervirial = (rows[:, :3] + constants).T
+        energy, virial, hypervirial = (rows[:, :3] + constants[:3]).T
         strains = strain_derivatives(rows[:, COLUMNS:], constants) if self._elastic else (None, None)
         return Samples(rows[:, 4], energy, virial, hypervirial, rows[:, 3], rows[:, 5], *strains)
 

@@ -97,7 +97,7 @@ def energy(
             name: ([getattr(sample, name)[0] for sample in samples], units.energy_unit)
             for name in ("potential_energy", "virial", "hypervirial")
         },
-        "tail_energy": ([system.interaction.tail_energy for system in systems], units.energy_unit),
+        "tail_energy": ([system.interaction.constants.tail_energy for system in systems], units.energy_unit),
     }
     table = xr.Dataset({name: ("structure", values, {"units": unit}) for name, (values, unit) in columns.items()})
     force_unit = {"units": f"{units.energy_unit}/{units.length_unit}"}
