@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .expression import EXP_LIMIT
+from .expression import EXP_RANGE
 from .lanes import DOUBLES, INTEGERS, LANES, WIDTH, address, broadcast, call
 
 _INDEX = ir.IntType(64)
@@ -18,7 +18,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high is 
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the lowest bits
 
 
-class _Emitter:
+class Emitter:
     """The operations that a program may name, on vectors of doubles; floats stand for constants."""
 
     def __init__(self, builder: Any) -> None:
@@ -32,11 +32,13 @@ class _Emitter:
         a, b, then, otherwise = self._vectors(a, b, then, otherwise)
         return self.builder.select(self.builder.fcmp_ordered(comparison, a, b), then, otherwise)
 
-    def _polynomial(self, x: Any, coefficients: list[float]) -> Any:
-        result: Any = coefficients[-1]
-        for coefficient in reversed(coefficients[:-1]):
-            result = self.add(self.multiply(result, x), coefficient)
-        return result
+    def polynomial(self, x: Any, coefficients: list[float]) -> Any:
+        """Estrin's scheme: pairs of terms side by side, a shorter chain than Horner's."""
+        terms: list[Any] = list(coefficients)
+        while len(terms) > 1:
+            paired = [self.add(self.multiply(b, x), a) for a, b in zip(terms[::2], terms[1::2], strict=False)]
+            terms, x = paired + terms[2 * len(paired) :], self.multiply(x, x)
+        return terms[0]
 
     def each(self, vector: Any, function: Any) -> Any:
         result = DOUBLES(ir.Undefined)
@@ -59,12 +61,13 @@ class _Emitter:
 
     def exp(self, x: Any) -> Any:
         """2^k e^y with |y| < 0.35, by Taylor's series."""
-        x = self._where(x, ">", EXP_LIMIT, EXP_LIMIT, self._where(x, "<", -EXP_LIMIT, -EXP_LIMIT, x))
+        low, high = EXP_RANGE
+        x = self._where(low, ">", x, low, self._where(high, "<", x, high, x))
         rounded = self.add(self.multiply(x, 1 / math.log(2)), _ROUNDER + 1023)
         k = self.add(rounded, -_ROUNDER - 1023)
         y = self.add(self.multiply(k, -_LN2_LOW), self.add(self.multiply(k, -_LN2_HIGH), x))
         scale = self.builder.shl(self.builder.bitcast(rounded, INTEGERS), INTEGERS([52] * WIDTH))
-        series = self._polynomial(y, [1 / math.factorial(n) for n in range(14)])
+        series = self.polynomial(y, [1 / math.factorial(n) for n in range(14)])
         return self.multiply(series, self.builder.bitcast(scale, DOUBLES))
 
     def log(self, x: Any) -> Any:
@@ -74,7 +77,7 @@ class _Emitter:
         k = builder.ashr(builder.sub(bits, builder.bitcast(*self._vectors(0.5**0.5), INTEGERS)), shift)
         m = builder.bitcast(builder.sub(bits, builder.shl(k, shift)), DOUBLES)
         z = builder.fdiv(self.add(m, -1), self.add(m, 1))
-        series = self.multiply(z, self._polynomial(self.multiply(z, z), [2 / n for n in range(1, 23, 2)]))
+        series = self.multiply(z, self.polynomial(self.multiply(z, z), [2 / n for n in range(1, 23, 2)]))
         value = self.add(self.multiply(builder.sitofp(k, DOUBLES), math.log(2)), series)
         return self._where(x, ">", 0, value, math.nan)
 
@@ -109,9 +112,9 @@ def coefficients(typer: Any, code: Any, array: Any, species: Any, own: Any, part
         def row(k: int) -> Any:
             start = builder.gep(first, [_INDEX(k * width)])
             if width > WIDTH:
-                return _Emitter(builder).each(theirs, lambda index: builder.load(builder.gep(start, [index])))
+                return Emitter(builder).each(theirs, lambda index: builder.load(builder.gep(start, [index])))
             whole = builder.load(start, typ=DOUBLES, align=8)  # LLVM makes one permutation of these picks
-            return _Emitter(builder).each(theirs, lambda index: builder.extract_element(whole, index))
+            return Emitter(builder).each(theirs, lambda index: builder.extract_element(whole, index))
 
         return context.make_tuple(builder, result, [row(k) for k in range(rows)])
 
@@ -119,7 +122,7 @@ def coefficients(typer: Any, code: Any, array: Any, species: Any, own: Any, part
 
 
 @intrinsic(prefer_literal=True)
-def evaluate(typer: Any, code: Any, array: Any, constants: Any, s: Any) -> Any:
+def evaluate(typer: Any, code: Any, array: Any, constants: Any, s: Any, weight: Any) -> Any:
     """The program's results, as a tuple of Lanes, at the squared distances s."""
     if not isinstance(code, types.StringLiteral):
         return None
@@ -127,12 +130,14 @@ def evaluate(typer: Any, code: Any, array: Any, constants: Any, s: Any) -> Any:
     result = types.UniTuple(LANES, len(program["results"]))
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        emitter = _Emitter(builder)
+        emitter = Emitter(builder)
 
         def execute(operation: str, values: list[Any], immediate: Any) -> Any:
             match operation:
                 case "s":
                     return args[3]
+                case "weight":
+                    return args[4]
                 case "coefficient":
                     return builder.extract_value(args[2], immediate)
                 case "floor":
@@ -151,4 +156,4 @@ def evaluate(typer: Any, code: Any, array: Any, constants: Any, s: Any) -> Any:
             registers.append(execute(operation, [registers[k] for k in arguments], immediate))
         return context.make_tuple(builder, result, [registers[k] for k in program["results"]])
 
-    return result(code, array, constants, LANES), generate
+    return result(code, array, constants, LANES, LANES), generate

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .ensemble import Ensemble
+from .system import System
 
-KICK, DRIFT, FORCE, LANGEVIN, CHAIN, PREDICT, CORRECT = range(7)
+KICK, DRIFT, FORCE, LANGEVIN, CHAIN, FRICTIONS, PREDICT, CORRECT = range(8)
 Splitting = list[tuple[int, float]]
 Integrator = Literal["verlet", "yoshida", "gear"]
-Thermostat = Literal["langevin", "nose-hoover"]
+Thermostat = Literal["langevin", "nose-hoover", "bulgac-kusnezov", "andersen"]
 
 
 def _verlet(fraction: float) -> Splitting:
@@ -21,27 +22,34 @@ INTEGRATORS: dict[str, Splitting] = {
     "yoshida": _verlet(_OUTER) + _verlet(1 - 2 * _OUTER) + _verlet(_OUTER),  # Chang (2003), 52-57
     "gear": [(PREDICT, 1), (FORCE, 0), (CORRECT, 1)],
 }
-BAOAB: Splitting = [(KICK, 0.5), (DRIFT, 0.5), (LANGEVIN, 1), (DRIFT, 0.5), (FORCE, 0), (KICK, 0.5)]
+THERMOSTATS = {"langevin": LANGEVIN, "nose-hoover": CHAIN, "bulgac-kusnezov": FRICTIONS}
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    timestep: float
+    timestep: float  # for hard cores, only the unit in which time is counted
     integrator: Integrator = "verlet"
     thermostat: Thermostat | None = None
     kT: float = 0.0
-    damping_time: float = 1.0  # Langevin's 1 / friction, or the chain's 1 / frequency
+    damping_time: float = 1.0  # 1 / friction, 1 / frequency, or the time between a particle's Andersen collisions
 
     @property
     def splitting(self) -> Splitting:
         inner = INTEGRATORS[self.integrator]
         if self.thermostat is None:
             return inner
-        if (self.thermostat, self.integrator) == ("langevin", "verlet"):
-            return BAOAB
-        half = (LANGEVIN if self.thermostat == "langevin" else CHAIN, 0.5)
-        return [half, *inner, half]
+        bath = THERMOSTATS[self.thermostat]
+        if self.integrator == "verlet" and bath != CHAIN:  # with Langevin's, this is BAOAB
+            return [(KICK, 0.5), (DRIFT, 0.5), (bath, 1), (DRIFT, 0.5), (FORCE, 0), (KICK, 0.5)]
+        return [(bath, 0.5), *inner, (bath, 0.5)]
 
-    def ensemble(self, particles: int) -> Ensemble:
-        """What this dynamics samples in a periodic box, from a start without momentum."""
-        return Ensemble(particles, self.thermostat is not None, fixed_momentum=self.thermostat != "langevin")
+    def ensemble(self, system: System) -> Ensemble:
+        """What this dynamics conserves within these boundaries. A free cluster is seen from its centre of mass."""
+        mechanical = self.thermostat in (None, "nose-hoover")  # scaling keeps a momentum that is zero
+        return Ensemble(
+            system.particles,
+            canonical=self.thermostat is not None,
+            fixed_momentum=mechanical and system.boundary in ("periodic", "free"),
+            fixed_angular_momentum=mechanical and system.boundary in ("sphere", "free"),
+            fixed_centre=system.boundary == "free",
+        )

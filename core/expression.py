@@ -119,7 +119,8 @@ class Expression:
             else:
                 arguments = [fixed[argument] for argument in node.arguments]
                 fixed[node] = Expression(node.operation, *arguments, terms=node.terms)
-                if all(each.operation == "powers" and set(each.terms) <= {(0, 0)} for each in arguments):
+                constant = (each.operation == "powers" and set(each.terms) <= {(0, 0)} for each in arguments)
+                if arguments and all(constant):
                     fixed[node] = lift(fixed[node](r, 1.0))
         return fixed[self]
 
@@ -149,6 +150,7 @@ def lift(value: Any) -> Expression:
 ZERO = _powers({})
 R = _powers({(1, 0): 1.0})
 V = _powers({(0, 1): 1.0})
+WEIGHT = Expression("weight")  # a number that the pair loop supplies for each pair, constant under derivatives
 
 
 def _times(partial: Expression | None, slope: Expression) -> Expression:
@@ -157,6 +159,8 @@ def _times(partial: Expression | None, slope: Expression) -> Expression:
 
 def _partials(node: Expression) -> tuple[Expression | None, ...]:
     """The derivatives of a node by its arguments; None stands for 1."""
+    if not node.arguments:
+        return ()
     x = node.arguments[0]
     match node.operation:
         case "add":
@@ -185,13 +189,14 @@ def _fetch(index: np.ndarray, table: np.ndarray) -> np.ndarray:
     return table[np.fmin(np.fmax(index, 0), len(table) - 1).astype(int)]
 
 
-EXP_LIMIT = 700.0  # exp saturates there, so that tanh and Fermi functions keep finite derivatives
+# exp saturates here, so that tanh and Fermi functions keep finite derivatives, and its cube is not denormal.
+EXP_RANGE = (-200.0, 300.0)
 _NUMPY: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "multiply": np.multiply,
     "reciprocal": lambda x: 1 / x,
     "half_power": lambda x, twice: np.power(x, twice / 2),
-    "exp": lambda x: np.exp(np.clip(x, -EXP_LIMIT, EXP_LIMIT)),
+    "exp": lambda x: np.exp(np.clip(x, *EXP_RANGE)),
     "log": np.log,
     "sin": np.sin,
     "cos": np.cos,

@@ -6,6 +6,7 @@ The rows of the phase are x, v, and then h^k/k! times the k-th derivative of x f
 import numpy as np
 
 from .jit import helper
+from .lanes import WIDTH
 from .neighbours import CLUSTER, Particles
 
 DERIVATIVES = 4
@@ -29,7 +30,7 @@ def predict(particles: Particles, h: float) -> None:
 def correct(particles: Particles, h: float) -> None:
     y = particles.phase
     for k in range(CLUSTER * particles.used[0]):
-        miss = particles.forces[k] * particles.inverse_mass[k] * h * h / 2 - y[2, k]
+        miss = particles.forces[k] * particles.inverse_mass[k // CLUSTER * WIDTH + k % WIDTH] * h * h / 2 - y[2, k]
         for row in range(6):
             y[row, k] += _CORRECTOR[row] * miss / (h if row == 1 else 1.0)
 

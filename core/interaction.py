@@ -10,18 +10,19 @@ shell. `tail` stands for the whole potential, so it takes them from a uniform fl
 """
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.integrate import quad_vec
 
 from .errors import InputError
-from .expression import ZERO, Expression, R, lift
-from .program import Program, assemble
+from .expression import WEIGHT, ZERO, Expression, R
+from .program import Program, Term, assemble
 
 Truncation = Literal["tail", "shift", "force-shift", "none"]
 
 SHELL = 0.002  # the half width of that shell, in cutoffs
+EVERYWHERE = 1e9  # the cutoff of a potential that has none
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class PairPotential:
     cutoff: np.ndarray  # (species, species)
     truncation: Truncation
     volume_energy: Expression = ZERO  # per particle, a function of v (Wallace and Straub 1983, 9)
+    density: Expression = ZERO  # each particle adds -sqrt(the sum of this over its partners)
+    tether: tuple[float, float] | None = None  # the length and stiffness of a spring between far pairs
     start: np.ndarray | float = 0.0  # u is known from here
     end: np.ndarray | float = np.inf  # and is zero beyond here
 
@@ -47,9 +50,7 @@ class Constants(NamedTuple):
 class Interaction(NamedTuple):
     """A potential at one volume and composition."""
 
-    forces: Program
-    energies: Program
-    strains: Program
+    programs: tuple[Program, ...]  # of the loops in `pairs.LOOPS`; the last two only with embedding
     constants: Constants
     range: float  # no program has a result beyond it
 
@@ -97,40 +98,63 @@ def _volume_terms(potential: PairPotential, counts: np.ndarray, volume: float) -
     return Constants(energy + tail_energy, -first, second - first + jump, tail_energy, jump)
 
 
+def _truncated(f: Expression, potential: PairPotential) -> tuple[Expression, Expression]:
+    """f brought to zero at the cutoff, and the r f' that it is left with there."""
+    cutoff = potential.cutoff
+    if f.is_zero or cutoff.min() >= EVERYWHERE:
+        return f, ZERO
+    slope = f.log_derivative(by_r=1).at(cutoff)
+    if potential.truncation == "force-shift":
+        return f - f.at(cutoff) - slope * (R / cutoff - 1), ZERO
+    return f - f.at(cutoff), ZERO if potential.truncation == "tail" else slope
+
+
+def _results(u: Expression, inner: Any, outer: Any) -> dict[str, Term]:
+    """What the loops sum, for one part of the potential."""
+    by_r, by_v = u.log_derivative(by_r=1), u.log_derivative(by_v=1)
+    swell = u.log_derivative(1 / 3, 1)  # V du/dV, with all distances scaled
+    expressions = {
+        "force": -by_r / R**2,
+        "virial": -swell,
+        "hypervirial": swell.log_derivative(1 / 3, 1) - swell,
+        "a": by_r / R**2,
+        "b": (by_r.log_derivative(by_r=1) - 2 * by_r) / R**4,
+        "c": by_v.log_derivative(by_r=1) / R**2,
+        "d": by_v,
+        "e": by_v.log_derivative(by_v=1),
+    }
+    return {name: Term(expression, inner, outer) for name, expression in expressions.items()}
+
+
 def interaction(potential: PairPotential, counts: np.ndarray, volume: float) -> Interaction:
     """`counts` gives the number of particles of each species."""
     cutoff, v = potential.cutoff, volume / counts.sum()
-    level = potential.u.at(cutoff)
-    slope = potential.u.log_derivative(by_r=1).at(cutoff)  # r u' at the cutoff
-    u = potential.u - level
-    if potential.truncation == "force-shift":
-        u = u - slope * (R / cutoff - 1)
-    if potential.truncation in ("force-shift", "tail"):
-        slope = ZERO
-    by_r, by_v = u.log_derivative(by_r=1), u.log_derivative(by_v=1)
-    swell = u.log_derivative(1 / 3, 1)  # V du/dV, with all distances scaled
-    delta = lift(-slope(cutoff, v) / (2 * SHELL))  # r^2 u'' of the jump, spread over the shell
-    inside, shell = (None, cutoff), (cutoff * (1 - SHELL), cutoff * (1 + SHELL))
+    (u, slope), (density, density_slope) = (_truncated(f, potential) for f in (potential.u, potential.density))
+    unshifted = potential.truncation in ("tail", "none") and cutoff.min() < EVERYWHERE
+    density = potential.density if unshifted else density
+    # To first order, embedding is a pair potential: the density, weighted by F' of both partners.
+    parts = [_results(u + WEIGHT * density, None, cutoff)]
+    energy = [Term(u, None, cutoff)]
+    if potential.tether:
+        length, stiffness = potential.tether
+        energy.append(Term(stiffness / 2 * (R - length) ** 2, length, EVERYWHERE))
+        parts.append(_results(*energy[-1]))
+    sums = {name: [part[name] for part in parts] for name in parts[0]}
+    delta = (slope + WEIGHT * density_slope) / (-2 * SHELL)  # r^2 u'' of the jump, spread over the shell
+    shell = cutoff * (1 - SHELL), cutoff * (1 + SHELL)
+    sums["hypervirial"].append(Term(delta / 9, *shell))
+    sums["b"].append(Term(delta / R**4, *shell))
+    level = [Term(potential.u.at(cutoff), None, cutoff)] if unshifted else []
     programs = [
-        [(-by_r / R**2, *inside)],
-        [
-            (u, *inside),
-            (-swell, *inside),
-            (swell.log_derivative(1 / 3, 1) - swell, *inside),
-            (delta / 9, *shell),
-            (level if potential.truncation in ("tail", "none") else ZERO, *inside),
-        ],
-        [
-            (by_r / R**2, *inside),
-            ((by_r.log_derivative(by_r=1) - 2 * by_r) / R**4, *inside),
-            (delta / R**4, *shell),
-            (by_v.log_derivative(by_r=1) / R**2, *inside),
-            (by_v, *inside),
-            (by_v.log_derivative(by_v=1), *inside),
-        ],
+        [sums["force"]],
+        [energy, sums["virial"], sums["hypervirial"], level],
+        [sums[name] for name in "abcde"],
     ]
-    forces, energies, strains = (assemble(results, len(counts), v) for results in programs)
-    return Interaction(forces, energies, strains, _volume_terms(potential, counts, volume), shell[1].max())
+    if not density.is_zero:
+        programs += [[[Term(f, None, cutoff)]] for f in (density, density.log_derivative(by_r=1) / R**2)]
+    reach = EVERYWHERE if potential.tether else float(shell[1].max())
+    assembled = tuple(assemble(results, len(counts), v) for results in programs)
+    return Interaction(assembled, _volume_terms(potential, counts, volume), reach)
 
 
 def strain_derivatives(sums: np.ndarray, constants: Constants) -> tuple[np.ndarray, np.ndarray]:

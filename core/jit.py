@@ -15,9 +15,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
-# Fused multiply-add is the only liberty taken: sums keep their order, and NaN stays NaN.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
+# Fused multiply-add is the only liberty taken: sums keep their order, and NaN stays NaN. Kernels allocate
+# nothing, so they do without Numba's runtime, whose atomic reference counts would outweigh a small step.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
 
 def _digest(data: bytes) -> str:
@@ -27,7 +30,7 @@ def _digest(data: bytes) -> str:
 @cache
 def cache_folder() -> Path | None:
     """The first writable one of NUMBA_CACHE_DIR, the user's cache and the temporary folder."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     places: list[Callable[[], Path]] = [
         lambda: Path(os.environ["NUMBA_CACHE_DIR"]) / "omegafarm",
         lambda: Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "omegafarm",
@@ -58,7 +61,7 @@ def _our_cache() -> Iterator[bool]:
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on its first call, and keep the result on disk."""
     with _our_cache() as cached:
-        return numba.njit(cache=cached, **_OPTIONS)(function)
+        return numba.njit(cache=cached, nogil=True, **_OPTIONS)(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -72,8 +75,20 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 
 def pointer(function: Callable[..., Any], signature: Any, variant: str) -> Any:
-    """Compile one variant of a closure, to be passed to kernels without their being compiled again."""
+    """Compile one variant of a closure, for kernels to `invoke` by its address without being compiled again."""
     # A name of its own gives each variant its own cache index, which two processes cannot mix up.
     function.__qualname__ = f"{function.__name__}_{_digest(variant.encode())}"
     with _our_cache() as cached:
         return numba.cfunc(signature, cache=cached, **_OPTIONS)(function)
+
+
+@intrinsic
+def invoke(typer: Any, address: Any, arguments: Any) -> Any:
+    """Call a `pointer` that returns nothing. The tuple of arguments must match its signature exactly."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [builder.extract_value(args[1], k) for k in range(len(arguments))]
+        function = ir.FunctionType(context.get_value_type(numba.types.none), [value.type for value in values])
+        builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
+
+    return numba.types.none(numba.types.int64, arguments), generate

@@ -1,6 +1,6 @@
 """Eight doubles as one value in Numba. LLVM lowers them to the vector registers of any CPU.
 
-Lanes support + - * with each other and with floats. Loads and stores are not bounds-checked.
+Lanes support + - * / with each other and with floats. Loads and stores are not bounds-checked.
 """
 
 import operator
@@ -78,6 +78,7 @@ def _overload_operator(instruction: str, *operators: Any) -> None:
 _overload_operator("fadd", operator.add, operator.iadd)
 _overload_operator("fsub", operator.sub, operator.isub)
 _overload_operator("fmul", operator.mul, operator.imul)
+_overload_operator("fdiv", operator.truediv)
 
 # Both give b where either value is NaN.
 minimum = _lanewise(LANES, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
@@ -141,3 +142,8 @@ def call(builder: Any, name: str, *args: Any) -> Any:
     """Emit a call to a function whose result has the type of its first argument."""
     function_type = ir.FunctionType(args[0].type, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
+
+
+@intrinsic
+def sqrt(typer: Any, value: Any) -> Any:
+    return LANES(LANES), lambda context, builder, signature, args: call(builder, "llvm.sqrt.v8f64", args[0])

@@ -58,3 +58,14 @@ def lattice(
     box = repeats * np.array([*cell.sides[:2], c_over_a or cell.sides[2]])
     kept = np.sort(np.random.default_rng(0).permutation(count)[:particles])
     return sites[kept], box / box.prod() ** (1 / 3)
+
+
+def ball(name: str, particles: int, offset: np.ndarray) -> np.ndarray:
+    """The sites nearest to a point of the cell, about their mean, at one site per unit volume."""
+    cell = CELLS[name]
+    sides = np.array(cell.sides) * (len(cell.basis) / np.prod(cell.sides)) ** (1 / 3)
+    half = np.ceil(0.65 * particles ** (1 / 3) / sides).astype(int) + 1
+    corners = np.indices(tuple(2 * half + 1)).reshape(3, -1).T - half
+    sites = ((corners[:, None] + np.array(cell.basis) - offset) * sides).reshape(-1, 3)
+    nearest = sites[np.argsort(np.round(np.linalg.norm(sites, axis=1), 9), kind="stable")[:particles]]
+    return nearest - nearest.mean(axis=0)

@@ -8,7 +8,7 @@ cluster more than once. Each pair is listed once.
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,9 @@ OK, NO_ROOM, BLOWN = 0, 1, 2
 class Particles(NamedTuple):
     phase: np.ndarray  # (row, 3 slots): positions, velocities, then whatever else moves with a particle
     forces: np.ndarray  # (3 slots)
-    inverse_mass: np.ndarray  # (3 slots); 0 in spare slots
+    mass: np.ndarray  # (slots); 0 in spare slots
+    inverse_mass: np.ndarray  # (slots); 0 in spare slots
+    weight: np.ndarray  # (slots): F' of an embedded atom
     ids: np.ndarray  # (slots); -1 in spare slots
     species: np.ndarray  # (slots)
     used: np.ndarray  # (1): the number of clusters in use
@@ -43,8 +45,8 @@ class Grid(NamedTuple):
     box: np.ndarray
     bins: np.ndarray  # (3): columns along x and y, and layers of a column
     reach: float  # pairs closer than this are listed
-    skin: float  # by how much the reach exceeds the range of the forces
-    inverse_masses: np.ndarray  # (species)
+    skin: float  # by how much the reach exceeds the range of the forces; infinite if all pairs are listed
+    masses: np.ndarray  # (species, 2): the mass and its inverse
     anchors: np.ndarray  # (3 slots): the positions from which the list was built
     bin_start: np.ndarray  # the first slot of each bin, with one more entry for each column's end
     cursor: np.ndarray  # work space from here on
@@ -53,59 +55,75 @@ class Grid(NamedTuple):
     candidates: np.ndarray
 
 
+def _particles(slots: int, rows: int) -> Particles:
+    vectors = aligned_zeros(rows, 3 * slots), aligned_zeros(3 * slots)
+    scalars = (aligned_zeros(slots) for _ in range(3))
+    return Particles(*vectors, *scalars, np.full(slots, -1), np.zeros(slots, np.int64), np.array([slots // WIDTH]))
+
+
+def _grid(box: np.ndarray, bins: tuple[int, ...], reach: float, skin: float, masses: np.ndarray, slots: int) -> Grid:
+    count = bins[0] * bins[1] * (bins[2] + 1)
+    return Grid(
+        np.array(box, float),
+        np.array(bins),
+        reach + 3e-9 * box.max(),  # the margin covers rounding in the choice of bins
+        skin,
+        np.stack([masses, 1 / masses], axis=1),
+        aligned_zeros(3 * slots),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(slots, np.int64),
+        np.zeros((2, slots), np.int64),
+        np.zeros((2, 256), np.uint32),
+    )
+
+
 def allocate(
-    box: np.ndarray,
-    particles: int,
-    masses: np.ndarray,
-    rows: int,
-    interaction_range: float,
-    skin: float,
-    room: int,
+    box: np.ndarray, particles: int, masses: np.ndarray, rows: int, interaction_range: float, skin: float
 ) -> tuple[Particles, PairList, Grid]:
-    """Empty arrays, with `room` times the entries that a uniform fluid needs. The reach may be up to a side."""
+    """Empty arrays, with room for the list of a uniform fluid. The reach may be up to a side of the box."""
     reach = interaction_range + skin
     edge = (WIDTH * box.prod() / particles) ** (1 / 3)  # of a cube that holds one cluster
     nx, ny = (int(np.clip(round(side / edge), 1, max(1, particles // WIDTH))) for side in box[:2])
-    layers = max(1, 2 * particles // (nx * ny))
     slots = (particles // WIDTH + nx * ny + 1) * WIDTH
-    bins = nx * ny * (layers + 1)
-    per_particle = 2 + 2.3 * (reach / edge + 0.55) ** 3
-    offsets = np.zeros((27, 4))
-    offsets[:, :3] = np.array(list(itertools.product((-1, 0, 1), repeat=3))) * box
-    return (
-        Particles(
-            aligned_zeros(rows, 3 * slots),
-            aligned_zeros(3 * slots),
-            aligned_zeros(3 * slots),
-            np.full(slots, -1),
-            np.zeros(slots, np.int64),
-            np.array([slots // WIDTH]),
-        ),
-        PairList(
-            np.zeros(slots + 1, np.int64),
-            np.zeros(int(room * 1.5 * per_particle * (particles + 100)), np.uint32),
-            offsets.ravel(),
-        ),
-        Grid(
-            box,
-            np.array([nx, ny, layers]),
-            reach * (1 + 1e-9),  # the margin covers rounding in the choice of bins
-            skin,
-            1 / masses,
-            aligned_zeros(3 * slots),
-            np.zeros(bins, np.int64),
-            np.zeros(bins, np.int64),
-            np.zeros(slots, np.int64),
-            np.zeros((2, slots), np.int64),
-            np.zeros((2, int(room * 40 * per_particle)), np.uint32),
-        ),
-    )
+    entries = np.zeros(int((3 + 3 * (reach / edge + 0.55) ** 3) * (particles + 100)), np.uint32)
+    images = np.zeros((27, 4))
+    images[:, :3] = np.array(list(itertools.product((-1, 0, 1), repeat=3))) * box
+    grid = _grid(box, (nx, ny, max(1, 2 * particles // (nx * ny))), reach, skin, masses, slots)
+    return _particles(slots, rows), PairList(np.zeros(slots + 1, np.int64), entries, images.ravel()), grid
+
+
+def roomier(pairs: PairList, grid: Grid) -> tuple[PairList, Grid]:
+    """Twice the room, for `build` to try again."""
+    candidates = np.zeros((2, 2 * grid.candidates.shape[1]), np.uint32)
+    entries = np.zeros(2 * len(pairs.entries), np.uint32) if pairs.first[-1] < 0 else pairs.entries
+    return pairs._replace(entries=entries), grid._replace(candidates=candidates)
+
+
+def list_all_pairs(species: np.ndarray, masses: np.ndarray, rows: int) -> tuple[Particles, PairList, Grid]:
+    """Particles in their own order, each listed with every later one, once and for all."""
+    count, clusters = len(species), -(-len(species) // WIDTH)
+    particles = _particles(WIDTH * clusters, rows)
+    particles.ids[:count], particles.species[:count] = np.arange(count), species
+    particles.mass[:count], particles.inverse_mass[:count] = masses[species], 1 / masses[species]
+    particles.phase[0] = FAR
+    later = [np.arange(slot // WIDTH, clusters if slot < count - 1 else 0) for slot in range(WIDTH * clusters)]
+    entries = (np.concatenate(later) << IMAGE_BITS | OWN_IMAGE).astype(np.uint32)
+    pairs = PairList(np.cumsum([0, *map(len, later)]), entries, np.zeros(27 * 4))
+    return particles, pairs, _grid(np.ones(3), (1, 1, 1), np.inf, np.inf, masses, WIDTH)
 
 
 @inlined
 def place(slot: int) -> int:
     """Where a slot's x lies in an array of vectors; y and z follow at steps of WIDTH."""
     return slot + 2 * (slot & -WIDTH)
+
+
+@inlined
+def vector(array: np.ndarray, cluster: int) -> Any:
+    """The x, y and z of a cluster, as Lanes."""
+    at = CLUSTER * cluster
+    return load(array, at), load(array, at + WIDTH), load(array, at + 2 * WIDTH)
 
 
 @inlined
@@ -133,7 +151,7 @@ def _choose_slots(particles: Particles, grid: Grid) -> int:
             at = place(slot)
             for axis in range(3):
                 value = x[at + WIDTH * axis]
-                if not 0 <= value < box[axis]:
+                if not -1e-9 * box[axis] <= value < box[axis]:  # a particle at a wall may be a rounding outside
                     value -= box[axis] * np.floor(value / box[axis])
                     x[at + WIDTH * axis] = value if 0 <= value < box[axis] else 0.0
             column = _bin(x[at], sx, nx) * ny + _bin(x[at + WIDTH], sy, ny)
@@ -177,9 +195,8 @@ def _move_to_slots(particles: Particles, grid: Grid, slots: int) -> None:
             new_ids[destination[slot]], new_species[destination[slot]] = ids[slot], species[slot]
     for slot in range(max(slots, before)):
         ids[slot], species[slot] = new_ids[slot], new_species[slot]
-        inverse = grid.inverse_masses[species[slot]] if ids[slot] >= 0 else 0.0
-        for axis in range(3):
-            particles.inverse_mass[place(slot) + WIDTH * axis] = inverse
+        particles.mass[slot] = grid.masses[species[slot], 0] * (ids[slot] >= 0)
+        particles.inverse_mass[slot] = grid.masses[species[slot], 1] * (ids[slot] >= 0)
     particles.used[0] = slots // WIDTH
 
 
@@ -199,7 +216,7 @@ def _find_candidates(x: np.ndarray, grid: Grid, images: np.ndarray, cluster: int
     nx, ny, layers = grid.bins[0], grid.bins[1], grid.bins[2]
     wx, wy, sz = box[0] / nx, box[1] / ny, layers / box[2]
     at = CLUSTER * cluster
-    own_x, own_y, own_z = load(x, at), load(x, at + WIDTH), load(x, at + 2 * WIDTH)
+    own_x, own_y, own_z = vector(x, cluster)
     x0, x1 = _extent(x, at, box[0])
     y0, y1 = _extent(x, at + WIDTH, box[1])
     z0, z1 = _extent(x, at + 2 * WIDTH, box[2])
@@ -251,6 +268,7 @@ def build(particles: Particles, pairs: PairList, grid: Grid) -> int:
             column += 1
         found = _find_candidates(x, grid, pairs.images, cluster, column)
         if found < 0 or listed + WIDTH * (found + 2) > len(entries):
+            pairs.first[-1] = 0 if found < 0 else -1  # tells `roomier` which array was short
             return NO_ROOM
         for lane in range(WIDTH):
             pairs.first[WIDTH * cluster + lane] = listed
@@ -267,6 +285,8 @@ def build(particles: Particles, pairs: PairList, grid: Grid) -> int:
 @helper
 def refresh(particles: Particles, pairs: PairList, grid: Grid) -> int:
     """Build the list again if any two particles together have moved as far as the skin."""
+    if grid.skin == np.inf:
+        return OK
     x, anchors = particles.phase[0], grid.anchors
     farthest = second = anything = splat(0.0)
     for at in range(0, CLUSTER * particles.used[0], CLUSTER):

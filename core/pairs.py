@@ -1,9 +1,10 @@
 """The loops over pairs: one particle against a cluster of 8 at a time.
 
-Each loop is compiled for the code of a program (see `interaction.py` for what its results mean), and takes
-that program's coefficients and an array for its output.
+Each loop is compiled for the code of a program (`interaction.py` says what its results are), and takes that
+program's coefficients and an array for its output.
 """
 
+import json
 from functools import cache
 from typing import Any
 
@@ -13,28 +14,40 @@ from numba import typeof, types
 from .codegen import coefficients, evaluate
 from .jit import inlined, pointer
 from .lanes import WIDTH, load, splat, store, total
-from .neighbours import CLUSTER, FAR, IMAGE_BITS, PairList, Particles, allocate
+from .neighbours import CLUSTER, FAR, IMAGE_BITS, PairList, Particles, list_all_pairs, place
 
+STRAIN_SUMS = 35
 # Row k, added to the squared distances within a cluster, leaves slot k only its later partners.
 _EARLIER = np.tril(np.full((WIDTH, WIDTH), FAR**2))
 _ONE_HOT = np.eye(WIDTH)
 _SIGNATURE = types.none(
-    *map(typeof, allocate(np.ones(3), 1, np.ones(1), 2, 0.1, 0.1, 1)[:2]),
-    types.float64[::1],
-    types.float64[::1],
+    *map(typeof, list_all_pairs(np.zeros(2, int), np.ones(1), 2)[:2]), types.float64[::1], types.float64[::1]
 )
 
 
 @inlined
-def _separations(x: np.ndarray, pairs: PairList, k: int, xi: float, yi: float, zi: float) -> Any:
-    """The cluster of entry k, and the vectors from its particles to the point (xi, yi, zi)."""
+def _particle(particles: Particles, slot: int) -> Any:
+    """Its position, and what to add to the squared distances of its first entry, its own cluster."""
+    x, at = particles.phase[0], np.uint64(place(slot))
+    position = x[at], x[at + np.uint64(WIDTH)], x[at + np.uint64(2 * WIDTH)]
+    return position, load(_EARLIER, WIDTH * (slot & WIDTH - 1))
+
+
+@inlined
+def _separations(particles: Particles, pairs: PairList, k: int, point: Any) -> Any:
+    """The cluster of entry k, and the vectors from its particles to the point."""
     entry = np.int64(pairs.entries[np.uint64(k)])
     other, image = entry >> IMAGE_BITS, 4 * (entry & (1 << IMAGE_BITS) - 1)
-    at = CLUSTER * other
-    dx = splat(xi) - pairs.images[image] - load(x, at)
-    dy = splat(yi) - pairs.images[image + 1] - load(x, at + WIDTH)
-    dz = splat(zi) - pairs.images[image + 2] - load(x, at + 2 * WIDTH)
+    dx = splat(point[0]) - pairs.images[image] - load(particles.phase, CLUSTER * other)
+    dy = splat(point[1]) - pairs.images[image + 1] - load(particles.phase, CLUSTER * other + WIDTH)
+    dz = splat(point[2]) - pairs.images[image + 2] - load(particles.phase, CLUSTER * other + 2 * WIDTH)
     return other, dx, dy, dz
+
+
+@inlined
+def _weights(particles: Particles, slot: int, other: int) -> Any:
+    """Dead code unless the program uses them."""
+    return load(particles.weight, WIDTH * other) + particles.weight[np.uint64(slot)]
 
 
 @inlined
@@ -42,111 +55,142 @@ def _accumulate(array: np.ndarray, at: int, value: Any) -> None:
     store(array, at, load(array, at) + value)
 
 
-@cache
-def force_loop(code: str, mixture: bool) -> Any:
-    """Sets the forces, from the result -u'(r)/r."""
+@inlined
+def _clear(array: np.ndarray, length: int) -> None:
+    for at in range(0, length, WIDTH):
+        store(array, at, splat(0.0))
 
+
+def _force_loop(code: str, mixture: bool) -> Any:
     def forces(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
-        x, species, first = particles.phase[0], particles.species, pairs.first
-        zero = splat(0.0)
-        for at in range(0, CLUSTER * particles.used[0], WIDTH):
-            store(out, at, zero)
-        c = coefficients(code, constants, species, 0, 0)
+        """Sets the forces, from the result -u'(r)/r."""
+        _clear(out, CLUSTER * particles.used[0])
+        zero, c = splat(0.0), coefficients(code, constants, particles.species, 0, 0)
         for cluster in range(particles.used[0]):
             own_x = own_y = own_z = zero
-            for lane in range(WIDTH):
-                slot, at = WIDTH * cluster + lane, CLUSTER * cluster + lane
-                xi, yi, zi = x[at], x[at + WIDTH], x[at + 2 * WIDTH]
+            for slot in range(WIDTH * cluster, WIDTH * (cluster + 1)):
+                point, excluded = _particle(particles, slot)
                 fx = fy = fz = zero
-                excluded = load(_EARLIER, WIDTH * lane)
-                for k in range(first[slot], first[slot + 1]):
-                    other, dx, dy, dz = _separations(x, pairs, k, xi, yi, zi)
+                for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                    other, dx, dy, dz = _separations(particles, pairs, k, point)
                     if mixture:
-                        c = coefficients(code, constants, species, slot, WIDTH * other)
-                    (pull,) = evaluate(code, constants, c, excluded + dx * dx + dy * dy + dz * dz)
-                    excluded = zero
+                        c = coefficients(code, constants, particles.species, slot, WIDTH * other)
+                    s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
+                    (pull,) = evaluate(code, constants, c, s, _weights(particles, slot, other))
                     fx, fy, fz = fx + pull * dx, fy + pull * dy, fz + pull * dz
                     j = CLUSTER * other
                     store(out, j, load(out, j) - pull * dx)
                     store(out, j + WIDTH, load(out, j + WIDTH) - pull * dy)
                     store(out, j + 2 * WIDTH, load(out, j + 2 * WIDTH) - pull * dz)
                 # Kept in Lanes: a scalar store would stall the next particle's load of this cluster.
-                here = load(_ONE_HOT, WIDTH * lane)
-                own_x, own_y, own_z = (
-                    own_x + here * total(fx),
-                    own_y + here * total(fy),
-                    own_z + here * total(fz),
-                )
+                here = load(_ONE_HOT, WIDTH * (slot & WIDTH - 1))
+                own_x, own_y, own_z = own_x + here * total(fx), own_y + here * total(fy), own_z + here * total(fz)
             _accumulate(out, CLUSTER * cluster, own_x)
             _accumulate(out, CLUSTER * cluster + WIDTH, own_y)
             _accumulate(out, CLUSTER * cluster + 2 * WIDTH, own_z)
 
-    return pointer(forces, _SIGNATURE, code)
+    return forces
 
 
-@cache
-def energy_loop(code: str, mixture: bool) -> Any:
-    """Sums the results u, w, x, the jump's share of x, and u(cutoff), into U, W, X and the cutoff energy."""
-
+def _energy_loop(code: str, mixture: bool) -> Any:
     def energies(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
-        x, species, first = particles.phase[0], particles.species, pairs.first
+        """Sums the results u, w, x and u(cutoff) into U, W, X and the cutoff energy."""
         energy = virial = hypervirial = offset = zero = splat(0.0)
-        c = coefficients(code, constants, species, 0, 0)
+        c = coefficients(code, constants, particles.species, 0, 0)
         for slot in range(WIDTH * particles.used[0]):
-            lane = slot % WIDTH
-            at = 3 * slot - 2 * lane
-            xi, yi, zi = x[at], x[at + WIDTH], x[at + 2 * WIDTH]
-            excluded = load(_EARLIER, WIDTH * lane)
-            for k in range(first[slot], first[slot + 1]):
-                other, dx, dy, dz = _separations(x, pairs, k, xi, yi, zi)
+            point, excluded = _particle(particles, slot)
+            for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                other, dx, dy, dz = _separations(particles, pairs, k, point)
                 if mixture:
-                    c = coefficients(code, constants, species, slot, WIDTH * other)
-                u, w, smooth, jump, level = evaluate(code, constants, c, excluded + dx * dx + dy * dy + dz * dz)
-                excluded = zero
-                energy, virial, offset = energy + u, virial + w, offset + level
-                hypervirial += smooth + jump
-        out[0], out[1], out[2], out[3] = (
-            total(energy + offset),
-            total(virial),
-            total(hypervirial),
-            total(offset),
-        )
+                    c = coefficients(code, constants, particles.species, slot, WIDTH * other)
+                s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
+                u, w, x, level = evaluate(code, constants, c, s, _weights(particles, slot, other))
+                energy, virial, hypervirial, offset = energy + u, virial + w, hypervirial + x, offset + level
+        out[0], out[1], out[2], out[3] = total(energy + offset), total(virial), total(hypervirial), total(offset)
 
-    return pointer(energies, _SIGNATURE, code)
+    return energies
 
 
-STRAIN_SUMS = 35
-
-
-@cache
-def strain_loop(code: str, mixture: bool) -> Any:
-    """Sums, with q the six products xx yy zz yz xz xy of a separation: a q, (b + jump) q q, c q, d and e."""
-
+def _strain_loop(code: str, mixture: bool) -> Any:
     def strains(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
-        x, species, first = particles.phase[0], particles.species, pairs.first
-        zero, sums = splat(0.0), np.zeros(WIDTH * STRAIN_SUMS)
-        c = coefficients(code, constants, species, 0, 0)
+        """With q the products xx yy zz yz xz xy of a separation, sums a q, b q q, c q, d and e, lane by lane."""
+        _clear(out, WIDTH * STRAIN_SUMS)
+        zero, c = splat(0.0), coefficients(code, constants, particles.species, 0, 0)
         for slot in range(WIDTH * particles.used[0]):
-            lane = slot % WIDTH
-            at = 3 * slot - 2 * lane
-            xi, yi, zi = x[at], x[at + WIDTH], x[at + 2 * WIDTH]
-            excluded = load(_EARLIER, WIDTH * lane)
-            for k in range(first[slot], first[slot + 1]):
-                other, dx, dy, dz = _separations(x, pairs, k, xi, yi, zi)
+            point, excluded = _particle(particles, slot)
+            for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                other, dx, dy, dz = _separations(particles, pairs, k, point)
                 if mixture:
-                    c = coefficients(code, constants, species, slot, WIDTH * other)
-                terms = evaluate(code, constants, c, excluded + dx * dx + dy * dy + dz * dz)
-                excluded = zero
+                    c = coefficients(code, constants, particles.species, slot, WIDTH * other)
+                s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
+                terms = evaluate(code, constants, c, s, _weights(particles, slot, other))
                 q, n = (dx * dx, dy * dy, dz * dz, dy * dz, dx * dz, dx * dy), 6
                 for i in range(6):
-                    _accumulate(sums, WIDTH * i, terms[0] * q[i])
-                    _accumulate(sums, WIDTH * (27 + i), terms[3] * q[i])
+                    _accumulate(out, WIDTH * i, terms[0] * q[i])
+                    _accumulate(out, WIDTH * (27 + i), terms[2] * q[i])
                     for j in range(i, 6):
-                        _accumulate(sums, WIDTH * n, (terms[1] + terms[2]) * q[i] * q[j])
+                        _accumulate(out, WIDTH * n, terms[1] * q[i] * q[j])
                         n += 1
-                _accumulate(sums, WIDTH * 33, terms[4])
-                _accumulate(sums, WIDTH * 34, terms[5])
-        for n in range(STRAIN_SUMS):
-            out[n] = total(load(sums, WIDTH * n))
+                _accumulate(out, WIDTH * 33, terms[3])
+                _accumulate(out, WIDTH * 34, terms[4])
 
-    return pointer(strains, _SIGNATURE, code)
+    return strains
+
+
+def _density_loop(code: str, mixture: bool) -> Any:
+    def densities(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
+        """Sums the result for each slot."""
+        _clear(out, WIDTH * particles.used[0])
+        zero, c = splat(0.0), coefficients(code, constants, particles.species, 0, 0)
+        for cluster in range(particles.used[0]):
+            own = zero
+            for slot in range(WIDTH * cluster, WIDTH * (cluster + 1)):
+                point, excluded = _particle(particles, slot)
+                gathered = zero
+                for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                    other, dx, dy, dz = _separations(particles, pairs, k, point)
+                    if mixture:
+                        c = coefficients(code, constants, particles.species, slot, WIDTH * other)
+                    s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
+                    (density,) = evaluate(code, constants, c, s, zero)
+                    gathered += density
+                    _accumulate(out, WIDTH * other, density)
+                own += load(_ONE_HOT, WIDTH * (slot & WIDTH - 1)) * total(gathered)
+            _accumulate(out, WIDTH * cluster, own)
+
+    return densities
+
+
+def _density_strain_loop(code: str, mixture: bool) -> Any:
+    def density_strains(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
+        """Sums the result times the six products of a separation for each slot, as (cluster, 6, lane)."""
+        _clear(out, 6 * WIDTH * particles.used[0])
+        zero, c = splat(0.0), coefficients(code, constants, particles.species, 0, 0)
+        for slot in range(WIDTH * particles.used[0]):
+            point, excluded = _particle(particles, slot)
+            xx = yy = zz = yz = xz = xy = zero
+            for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                other, dx, dy, dz = _separations(particles, pairs, k, point)
+                if mixture:
+                    c = coefficients(code, constants, particles.species, slot, WIDTH * other)
+                s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
+                (a,) = evaluate(code, constants, c, s, zero)
+                q = a * dx * dx, a * dy * dy, a * dz * dz, a * dy * dz, a * dx * dz, a * dx * dy
+                xx, yy, zz, yz, xz, xy = xx + q[0], yy + q[1], zz + q[2], yz + q[3], xz + q[4], xy + q[5]
+                for i in range(6):
+                    _accumulate(out, WIDTH * (6 * other + i), q[i])
+            here = load(_ONE_HOT, WIDTH * (slot & WIDTH - 1))
+            for i, gathered in enumerate((xx, yy, zz, yz, xz, xy)):
+                _accumulate(out, 6 * (slot & -WIDTH) + WIDTH * i, here * total(gathered))
+
+    return density_strains
+
+
+LOOPS = (_force_loop, _energy_loop, _strain_loop, _density_loop, _density_strain_loop)
+FORCES, ENERGIES, STRAINS, DENSITIES, DENSITY_STRAINS = range(len(LOOPS))
+
+
+@cache
+def compiled(loop: int, code: str) -> Any:
+    """One of LOOPS, for a program's code."""
+    return pointer(LOOPS[loop](code, json.loads(code)["shape"][0] > 1), _SIGNATURE, code)

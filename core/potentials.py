@@ -22,6 +22,15 @@ def morse(r: Any, epsilon: Any, r_min: Any, alpha: Any) -> Any:
     return epsilon * decay * (decay - 2)
 
 
+def gupta(r: Any, cohesive_energy: Any, coordination: Any, p: Any, q: Any, r0: Any) -> tuple[Any, Any]:
+    """The pair energy, and the density whose root each atom gains (Ju and Bulgac 1993, 3)."""
+    scale = -cohesive_energy / ((1 - q / p) * np.sqrt(coordination))
+    decay = exp(-q * (r / r0 - 1))
+    shared = np.ptp(p / q) == 0 and np.all(p % q == 0)  # then one exponential serves both
+    repulsion = decay ** (p / q) if shared else exp(-p * (r / r0 - 1))
+    return 2 * scale * q / (p * np.sqrt(coordination)) * repulsion, scale**2 * decay**2
+
+
 def tabulated(tables: list[list[np.ndarray]]) -> Expression:
     """Cubic splines through tables of rows (r, u), one for each pair of species; NaN below the first row."""
     from scipy.interpolate import CubicSpline

@@ -17,6 +17,14 @@ class Program(NamedTuple):
     coefficients: np.ndarray  # (species, coefficient, partner species padded to whole Lanes), then tables
 
 
+class Term(NamedTuple):
+    """An expression that counts only at inner <= r < outer; `inner` may be None."""
+
+    expression: Expression
+    inner: Any
+    outer: Any
+
+
 class _Assembler:
     """Each instruction is (operation, registers, immediate) and defines the next register."""
 
@@ -25,6 +33,7 @@ class _Assembler:
         self.registers: dict[tuple[str, tuple[int, ...], Any], int] = {}
         self.nodes: dict[Expression, int] = {}
         self.coefficients: list[np.ndarray] = []
+        self.limits: dict[int, int] = {}
         self.tables: list[np.ndarray] = []
         self.s = self.emit("s")
 
@@ -85,6 +94,18 @@ class _Assembler:
                 self.nodes[node] = self.instruction(node, [self.nodes[each] for each in node.arguments])
         return self.nodes[expression]
 
+    def sum(self, terms: list[Term]) -> int:
+        total = None
+        for expression, inner, outer in (term for term in terms if not term.expression.is_zero):
+            register = self.register(expression)
+            for operation, radius in (("outside", inner), ("inside", outer)):
+                if radius is not None:
+                    if id(radius) not in self.limits:
+                        self.limits[id(radius)] = self.coefficient(np.square(radius))
+                    register = self.emit(operation, register, self.s, self.limits[id(radius)])
+            total = register if total is None else self.emit("add", total, register)
+        return self.coefficient(0.0) if total is None else total
+
     def instruction(self, node: Expression, arguments: list[int]) -> int:
         match node.operation:
             case "powers":
@@ -99,22 +120,10 @@ class _Assembler:
         return self.emit(node.operation, *arguments)
 
 
-def assemble(results: list[tuple[Expression, Any, Any]], species: int, v: float) -> Program:
-    """A program with one result for each (expression, inner, outer): its value at inner <= r < outer, else 0.
-
-    `inner` may be None. `v` is the volume per particle.
-    """
+def assemble(results: list[list[Term]], species: int, v: float) -> Program:
+    """A program whose results are sums of terms. `v` is the volume per particle."""
     assembler = _Assembler(species, v)
-    limits: dict[int, int] = {}
-    registers = []
-    for expression, inner, outer in results:
-        register = assembler.register(expression)
-        for operation, radius in (("outside", inner), ("inside", outer)):
-            if radius is not None:
-                if id(radius) not in limits:
-                    limits[id(radius)] = assembler.coefficient(np.square(radius))
-                register = assembler.emit(operation, register, assembler.s, limits[id(radius)])
-        registers.append(register)
+    registers = [assembler.sum(terms) for terms in results]
     padded = np.zeros((species, len(assembler.coefficients), species + -species % WIDTH))
     padded[:, :, :species] = np.stack(assembler.coefficients, axis=1)
     code = {"instructions": list(assembler.registers), "results": registers, "shape": padded.shape}

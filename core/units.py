@@ -1,11 +1,13 @@
 """Systems of units. The kernels work in the energy, length and time units; mass follows from those."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 # CODATA 2018, in SI.
 ELECTRONVOLT = 1.602176634e-19
 BOLTZMANN = 1.380649e-23
 DALTON = 1.66053906660e-27
+PLANCK = 6.62607015e-34
+AVOGADRO = 6.02214076e23
 
 
 class Units(NamedTuple):
@@ -32,3 +34,11 @@ UNITS = {
         "GPa",
     ),
 }
+
+
+def unit_attributes(name: str, units: Units) -> dict[str, Any]:
+    """What a store says of its units. Reduced units take Planck's constant as 1."""
+    attributes = {"units": name, **units._asdict(), "planck": 1.0}
+    if name == "metal":
+        attributes |= {"planck": PLANCK / ELECTRONVOLT * 1e12, "kilojoules_per_mole": ELECTRONVOLT * AVOGADRO / 1000}
+    return attributes

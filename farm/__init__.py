@@ -10,14 +10,25 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ..core.errors import InputError
+from .errors import RunError
 
 if TYPE_CHECKING:
-    from .commands import energy, run
-    from .reader import open_store, status
+    from .reader import by_replica, open_store, status
+    from .running import run
+    from .structures import energy, minimize
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "RunError", "by_replica", "energy", "minimize", "open_store", "run", "status"]
 
 # Imported on first use, so that `omegafarm --help` loads neither Numba nor Ray nor xarray.
-_HOMES = {"energy": "commands", "run": "commands", "open_store": "reader", "status": "reader"}
-__all__ = ["InputError", "energy", "open_store", "run", "status"]
+_HOMES = {
+    "by_replica": "reader",
+    "energy": "structures",
+    "minimize": "structures",
+    "open_store": "reader",
+    "run": "running",
+    "status": "reader",
+}
 
 
 def __getattr__(name: str) -> Any:

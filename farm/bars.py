@@ -27,9 +27,11 @@ class _Display:
 
     def _steps(self, progress: Progress) -> tuple[int, int]:
         """Steps made, and at least how many are left."""
-        rung, wait = self.job.rungs[0], max(0, progress.next_check - progress.records)
+        rung = self.job.sampling
+        wait = max(0, progress.next_check - progress.records) if progress.phase == "thermalizing" else 0
         made = progress.records * rung.record_every + progress.samples * rung.sample_every
-        if progress.phase in ("failed", "unthermalized"):
+        made += progress.mixing_steps
+        if progress.phase in ("failed", "unthermalized", "done"):
             return made, 0
         return made, wait * rung.record_every + (self.job.run.samples - progress.samples) * rung.sample_every
 

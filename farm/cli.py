@@ -60,9 +60,9 @@ def run(
     load_config(config, _overrides(settings))  # most mistakes show before the slow imports
 
     from .. import analysis
-    from . import commands, reader
+    from . import reader, running
 
-    dataset = commands.run(config, out, workers=workers, overrides=_overrides(settings), progress=True)
+    dataset = running.run(config, out, workers=workers, overrides=_overrides(settings), progress=True)
     _show(analysis.thermo(dataset), form)
     verdicts = reader.status(out)
     for rung, note in enumerate(verdicts["note"].values):
@@ -114,9 +114,24 @@ def energy(
     form: FormatOption = Format.table,
 ) -> None:
     """Show the total potential energy and virial of a config's start."""
-    from . import commands
+    from . import structures
 
-    _show(commands.energy(config, structure, overrides=_overrides(settings)), form, "structure")
+    _show(structures.energy(config, structure, overrides=_overrides(settings)), form, "structure")
+
+
+@app.command()
+def minimize(
+    config: ConfigArgument,
+    out: Annotated[str | None, typer.Option(metavar="FILE", help="Write the structure as extended XYZ.")] = None,
+    hops: Annotated[int | None, typer.Option(help="How long to search. Default: some seconds' worth.")] = None,
+    settings: SetOption = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Search for a cluster's lowest minimum, and show its normal modes."""
+    from . import structures
+
+    found = structures.minimize(config, out, hops=hops, overrides=_overrides(settings))
+    _show(found.drop_vars(["positions", "modes"]), form, "structure")
 
 
 def main() -> None:

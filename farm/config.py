@@ -4,10 +4,10 @@ from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, SerializeAsAny, Tag, model_validator
 from pydantic_core import PydanticCustomError
 
-MOST_RUNGS = 100_000
+MOST_RUNGS, MOST_STEPS = 100_000, 100
 
 
 def _whole(value: Any) -> Any:
@@ -66,26 +66,62 @@ class Section(BaseModel):
             raise problem(keys[0], f"missing. Give one of {', '.join(keys)}.")
 
 
+Vector = Annotated[list[Number], Field(min_length=3, max_length=3)]
+_SIZES = ("density", "volume_per_particle", "side", "radius")
+_BOUNDARIES_OF = {
+    "density": ("periodic", "box", "sphere"),
+    "volume_per_particle": ("periodic", "box", "sphere"),
+    "side": ("periodic", "box"),
+    "radius": ("sphere",),
+    "cells": ("periodic", "box"),
+    "c_over_a": ("periodic", "box"),
+    "container": ("free",),
+    "tether": ("free",),
+    "connectivity": ("free",),
+}
+
+
 class SystemSection(Section):
     particles: Count | None = None
-    boundary: Annotated[Literal["periodic"], AnyCase] = "periodic"
+    boundary: Annotated[Literal["periodic", "box", "sphere", "free"], AnyCase] = "periodic"
     density: Positive | None = None
     volume_per_particle: Positive | None = None
     side: Positive | None = None
+    radius: Positive | None = None
     structure: str | None = None
     lattice: Annotated[Literal["fcc", "bcc", "sc", "hcp"], AnyCase] | None = None
     cells: Annotated[list[Count], Field(min_length=3, max_length=3)] | None = None
     c_over_a: Annotated[float, Field(ge=1, le=3)] | None = None
     mass: Positive | None = None
+    container: Positive | None = None
+    tether: Positive | None = None
+    tether_stiffness: Positive | None = None
+    connectivity: Positive | None = None
+    momentum: Vector = [0.0, 0.0, 0.0]
+    angular_momentum: Vector = [0.0, 0.0, 0.0]
+
+    @property
+    def has_walls(self) -> bool:
+        return self.boundary in ("box", "sphere") or bool(self.container or self.connectivity)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        self.one_of("density", "volume_per_particle", "side", required=False)
+        for key in self.given(*_BOUNDARIES_OF):
+            if self.boundary not in _BOUNDARIES_OF[key]:
+                names = " or ".join(f'"{name}"' for name in _BOUNDARIES_OF[key])
+                raise problem(key, f'it belongs to boundary = {names}, not "{self.boundary}". Remove it.')
+        for key, boundaries in (("momentum", ("periodic", "free")), ("angular_momentum", ("sphere", "free"))):
+            if any(getattr(self, key)) and self.boundary not in boundaries:
+                raise problem(key, f'boundary = "{self.boundary}" does not conserve it. Remove it.')
+        self.one_of(*_SIZES, required=False)
         self.one_of("structure", "lattice", required=False)
+        self.one_of("container", "tether", "connectivity", required=False)
         if self.cells and not self.lattice:
             raise problem("cells", "it counts the cells of a lattice; set system.lattice too.")
         if self.c_over_a and self.lattice != "hcp":
             raise problem("c_over_a", 'it belongs to lattice = "hcp".')
+        if self.tether_stiffness and not self.tether:
+            raise problem("tether_stiffness", "there is no system.tether. Add that, or remove this.")
         return self
 
 
@@ -108,23 +144,26 @@ class PairSection(Section):
     table: str | None = None
 
 
-class PairPotentialSection(Section):
-    cutoff: Positive | None = None
-    truncation: Annotated[Literal["tail", "shift", "force-shift", "none"], AnyCase] = "tail"
+class PotentialSection(Section):
     mixing: Annotated[Literal["lorentz-berthelot", "geometric"], AnyCase] = "lorentz-berthelot"
     pairs: dict[str, PairSection] = {}
+
+
+class SmoothSection(PotentialSection):
+    cutoff: Positive | None = None
+    truncation: Annotated[Literal["tail", "shift", "force-shift", "none"], AnyCase] | None = None
     volume_energy: str | None = None
     parameters: dict[str, Number] = {}
 
 
-class LennardJones(PairPotentialSection):
+class LennardJones(SmoothSection):
     kind: Annotated[Literal["lennard-jones"], AnyCase]
     epsilon: Positive | None = None
     sigma: Positive | None = None
     preset: Gas | None = None
 
 
-class Mie(PairPotentialSection):
+class Mie(SmoothSection):
     kind: Annotated[Literal["mie"], AnyCase]
     epsilon: Positive | None = None
     sigma: Positive | None = None
@@ -139,14 +178,14 @@ class Mie(PairPotentialSection):
         return self
 
 
-class Morse(PairPotentialSection):
+class Morse(SmoothSection):
     kind: Annotated[Literal["morse"], AnyCase]
     epsilon: Positive | None = None
     r_min: Positive | None = None
     alpha: Positive | None = None
 
 
-class Custom(PairPotentialSection):
+class Custom(SmoothSection):
     kind: Annotated[Literal["custom"], AnyCase]
     expression: str | None = None
     table: str | None = None
@@ -157,8 +196,59 @@ class Custom(PairPotentialSection):
         return self
 
 
-KINDS = {"lennard-jones": LennardJones, "mie": Mie, "morse": Morse, "custom": Custom}
-PotentialSection = LennardJones | Mie | Morse | Custom
+class Gupta(SmoothSection):
+    kind: Annotated[Literal["gupta"], AnyCase]
+    cohesive_energy: Number | None = None
+    coordination: Positive | None = None
+    p: Positive | None = None
+    q: Positive | None = None
+    r0: Positive | None = None
+
+
+class HardSphere(PotentialSection):
+    kind: Annotated[Literal["hard-sphere"], AnyCase]
+    sigma: Positive | None = None
+
+
+class SquareWell(PotentialSection):
+    kind: Annotated[Literal["square-well"], AnyCase]
+    sigma: Positive | None = None
+    epsilon: Positive | None = None
+    width: Annotated[float, Field(gt=1, lt=1e30)]
+
+
+class Stepped(PotentialSection):
+    kind: Annotated[Literal["stepped"], AnyCase]
+    sigma: Positive | None = None
+    radii: Annotated[list[Positive], Field(min_length=1, max_length=MOST_STEPS + 1)] | None = None
+    depths: Annotated[list[Number], Field(min_length=1, max_length=MOST_STEPS)] | None = None
+    expression: str | None = None
+    parameters: dict[str, Number] = {}
+    cutoff: Positive | None = None
+    steps: Annotated[Count, Field(le=MOST_STEPS)] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        self.one_of("depths", "expression")
+        self.one_of("radii", "steps")
+        self.one_of("radii", "cutoff")
+        if self.depths and len(self.radii or []) - len(self.depths) not in (0, 1):
+            raise problem("radii", "give the outer radius of each of the depths, after the core's if you like.")
+        if (np.diff(self.radii or []) <= 0).any():
+            raise problem("radii", "they must rise.")
+        return self
+
+
+KINDS: dict[str, type[PotentialSection]] = {
+    "lennard-jones": LennardJones,
+    "mie": Mie,
+    "morse": Morse,
+    "gupta": Gupta,
+    "custom": Custom,
+    "hard-sphere": HardSphere,
+    "square-well": SquareWell,
+    "stepped": Stepped,
+}
 
 
 def _potential(given: Any) -> Any:
@@ -175,7 +265,7 @@ def _potential(given: Any) -> Any:
 class Range(Section):
     first: Number = Field(alias="from")
     to: Number
-    count: Annotated[Count, Field(le=MOST_RUNGS)]
+    count: Annotated[Count, Field(le=MOST_RUNGS)] | None = None
 
 
 def _values_tag(value: Any) -> str:
@@ -194,10 +284,25 @@ class LadderSection(Section):
     temperatures: Values | None = None
     densities: Values | None = None
     volumes_per_particle: Values | None = None
+    exchange: bool = False
+    exchange_every: Count | None = None
+    exchange_group: Annotated[Count, Field(ge=2)] | None = None
+
+    @property
+    def target_key(self) -> str:
+        return "temperatures" if self.temperatures else "energies"
+
+    @property
+    def places_itself(self) -> bool:
+        targets = getattr(self, self.target_key)
+        return isinstance(targets, Range) and targets.count is None
 
     def values(self, key: str) -> list[float]:
+        """Of a range without a count, the ends."""
         given = getattr(self, key)
-        return np.linspace(given.first, given.to, given.count).tolist() if isinstance(given, Range) else given or []
+        if isinstance(given, Range):
+            return np.linspace(given.first, given.to, given.count or 2).tolist()
+        return given or []
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -208,43 +313,61 @@ class LadderSection(Section):
         for key in self.given("temperatures", "densities", "volumes_per_particle"):
             if min(self.values(key)) <= 0:
                 raise problem(key, f"all must be above zero, got {min(self.values(key)):g}.")
+            if key != "temperatures" and getattr(getattr(self, key), "count", 0) is None:
+                raise problem(f"{key}.count", "missing. Only energies and temperatures place themselves.")
+        if self.places_itself and len(set(self.values(self.target_key))) == 1:
+            raise problem(self.target_key, "from and to are the same. Widen the range, or give a list.")
+        if not self.exchange and (keys := self.given("exchange_every", "exchange_group")):
+            raise problem(keys[0], "it needs ladder.exchange = true.")
         return self
 
 
+Quantity = Literal[
+    "temperature", "pressure", "energy", "potential_energy", "heat_capacity", "gruneisen", "thermal_pressure",
+    "bulk_modulus_adiabatic", "bulk_modulus_isothermal", "heat_capacity_pressure", "thermal_expansion", "sound_speed",
+]  # fmt: skip
+
+
 class RunSection(Section):
-    timestep: Positive
+    timestep: Positive | None = None
     steps: Count | None = None
     duration: Positive | None = None
     sample_every: Count | None = None
     sample_interval: Positive | None = None
+    precision: dict[Quantity, Annotated[float, Field(gt=0, lt=1)]] = {}
     integrator: Annotated[Literal["verlet", "yoshida", "gear"], AnyCase] = "verlet"
-    thermostat: Annotated[Literal["langevin", "nose-hoover"], AnyCase] | None = None
+    thermostat: Annotated[Literal["langevin", "nose-hoover", "bulgac-kusnezov", "andersen"], AnyCase] | None = None
     damping_time: Positive | None = None
-    record: list[Annotated[Literal["elastic"], AnyCase]] = []
-    max_thermalization_steps: Count = 2_000_000
+    record: list[Annotated[Literal["elastic", "shape", "positions"], AnyCase]] = []
+    frame_every: Count = 10
+    min_thermalization_steps: Whole = 0
+    max_thermalization_steps: Count = 20_000_000
     skin: Positive | None = None
+    block_timeout: Positive | None = None
 
-    @property
-    def every(self) -> int:
+    def every(self, timestep: float) -> int:
         """Steps from one sample to the next."""
-        return self.sample_every or (round(self.sample_interval / self.timestep) if self.sample_interval else 10)
+        return self.sample_every or (round(self.sample_interval / timestep) if self.sample_interval else 10)
 
     @property
     def samples(self) -> int:
-        return (self.steps or round((self.duration or 0) / self.timestep)) // self.every
+        tick = self.timestep or self.sample_interval or 1.0
+        return (self.steps or int((self.duration or 0) / tick * (1 + 1e-12))) // self.every(tick)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         self.one_of("steps", "duration")
         self.one_of("sample_every", "sample_interval", required=False)
+        if not self.timestep and not (self.duration and self.sample_interval):
+            raise problem("timestep", "missing. Add it; hard cores take duration and sample_interval instead.")
+        tick = self.timestep or self.sample_interval or 1.0
         for key in self.given("duration", "sample_interval"):
-            if getattr(self, key) / self.timestep > 2**62:
-                raise problem(key, "it is more steps than can be counted. Shorten it, or raise run.timestep.")
-        if self.sample_interval and abs(self.every * self.timestep / self.sample_interval - 1) > 1e-6:
-            raise problem("sample_interval", f"it must be a whole number of time steps of {self.timestep:g}.")
+            if getattr(self, key) / tick > 2**62:
+                raise problem(key, "it is more steps than can be counted. Shorten it.")
+        if self.sample_interval and abs(self.every(tick) * tick / self.sample_interval - 1) > 1e-6:
+            raise problem("sample_interval", f"it must be a whole number of time steps of {tick:g}.")
         if not self.samples:
-            key = "steps" if self.steps else "duration"
-            raise problem(key, f"too short for one sample, which takes {self.every} steps. Raise it.")
+            raise problem("steps" if self.steps else "duration", "too short for one sample. Raise it.")
         return self
 
 
@@ -253,15 +376,10 @@ class Config(Section):
     seed: Whole = 0
     system: SystemSection = SystemSection()
     species: Annotated[dict[str, SpeciesSection], Field(max_length=64)] = {}
-    potential: Annotated[PotentialSection, BeforeValidator(_potential)]
+    potential: Annotated[SerializeAsAny[PotentialSection], BeforeValidator(_potential)]
     ladder: LadderSection | None = None
     run: RunSection | None = None
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.ladder and self.run:
-            if self.ladder.ensemble == "nve" and (keys := self.run.given("thermostat", "damping_time")):
-                raise problem(f"run.{keys[0]}", 'an "nve" ladder has no thermostat. Remove it, or use "nvt".')
-            if self.ladder.ensemble == "nvt" and self.run.integrator == "gear":
-                raise problem("run.integrator", '"gear" takes no thermostat. Use "verlet" or "yoshida".')
-        return self
+    @property
+    def hard(self) -> bool:
+        return not isinstance(self.potential, SmoothSection)

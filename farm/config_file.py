@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from ..core.errors import InputError
 from .config import Config, suggestion
+from .config_rules import check_combinations
 from .text import read_bytes, read_text
 
 ConfigSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -85,7 +86,9 @@ def _plain(value: Any) -> Any:
 
 def _message(error: Any) -> str:
     context = error.get("ctx", {})
-    path = [part for part in (*error["loc"], context.get("key")) if part not in (None, "", "(list)", "(range)")]
+    path = [
+        part for part in (*error["loc"], context.get("key")) if part not in (None, "", "(list)", "(range)", "[key]")
+    ]
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
     if error["type"] == "key":
         return f"{key}: {context['text']}"
@@ -111,8 +114,10 @@ def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None
         document = _plain(document)
         for key, value in (overrides or {}).items():
             _override(document, key, _plain(value))
-        return Config.model_validate(document), Inputs(folder)
+        config = Config.model_validate(document)
     except RecursionError:
         raise InputError("The config is nested too deeply.") from None
     except ValidationError as error:
         raise InputError("\n".join(_message(each) for each in error.errors()[:10])) from None
+    check_combinations(config)
+    return config, Inputs(folder)

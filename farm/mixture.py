@@ -8,9 +8,9 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.potentials import PRESETS
 from .config import Config, PairSection, suggestion
-from .structure import Structure
+from .structure_file import Structure
 
-_LENGTHS = ("sigma", "r_min")
+_LENGTHS = ("sigma", "r_min", "r0")
 
 
 class Mixture:
@@ -73,7 +73,9 @@ class Mixture:
     def matrix(self, parameter: str, shared: float | None, key: str, positive: bool = True) -> np.ndarray:
         """(species, species). Unlike pairs follow `potential.mixing` unless `potential.pairs` has them."""
         own = [self.of_species(name, parameter, shared) for name in self.names]
-        geometric = parameter == "epsilon" or (parameter in _LENGTHS and self.config.potential.mixing == "geometric")
+        geometric = parameter in ("epsilon", "cohesive_energy") or (
+            parameter in _LENGTHS and self.config.potential.mixing == "geometric"
+        )
         matrix = np.empty((len(own), len(own)))
         for (i, a), (j, b) in itertools.product(enumerate(own), repeat=2):
             label = f"potential.pairs.{self.names[i]}-{self.names[j]}"

@@ -1,21 +1,32 @@
-"""From a config to particles, their potential, and a system at any volume."""
+"""From a config to particles, their potential, and a system with its start at any volume."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
 
 from ..core.errors import InputError
+from ..core.hard_cores import HardCores
 from ..core.interaction import PairPotential, interaction
-from ..core.lattice import lattice, roomiest
-from ..core.system import System
+from ..core.lattice import ball
+from ..core.minima import Landscape, Minimum, default_hops, describe, search
+from ..core.scales import Well, well
+from ..core.system import System, enclosed_volume
 from ..core.units import UNITS
-from .config import Config, suggestion
+from .config import Config, SmoothSection, suggestion
 from .config_file import Inputs
+from .geometry import Geometry, geometry, placed_within
+from .hard_potential import hard_cores
 from .mixture import Mixture
 from .pair_potential import pair_potential
 from .resources import BYTES_PER_PARTICLE, require_memory
-from .start_checks import check_start
-from .structure import Structure, read_structure
+from .start_checks import check_range, check_smooth, check_start
+from .structure_file import Structure, read_structure
+
+SMALL_CLUSTER = 64  # between walls, up to this many particles start as a cluster if it fits
+MOST_MODES = 1000  # particles whose normal modes are found
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +35,103 @@ class Model:
     names: list[str]
     species: np.ndarray
     masses: np.ndarray  # (species), in energy time^2 / length^2
-    potential: PairPotential
-    fractions: np.ndarray  # (particles, 3): the start, in units of the box's sides
-    boxes: list[np.ndarray]  # one for each volume of the ladder
-    size_key: str
+    potential: PairPotential | HardCores
+    geometry: Geometry
+    well: Well
 
     def system(self, box: np.ndarray) -> System:
-        formula = getattr(self.config.potential, "expression", None) is not None
-        check_start(self.potential, self.fractions * box, self.species, box, self.size_key, formula)
-        counts = np.bincount(self.species, minlength=len(self.names))
-        skin = self.config.run.skin if self.config.run else None
-        return System(box, self.species, self.masses, interaction(self.potential, counts, box.prod()), skin)
+        section, potential = self.config.system, self.potential
+        if section.boundary == "periodic":
+            reach = potential.range if isinstance(potential, HardCores) else potential.cutoff.max()
+            check_range(reach, box, self.geometry.key if self.config.hard else "potential.cutoff")
+        if isinstance(potential, PairPotential):
+            volume = enclosed_volume(section.boundary, box, section.container)
+            self._check_start(potential, box, volume / len(self.species))
+        return System(
+            box,
+            self.species,
+            self.masses,
+            potential if isinstance(potential, HardCores) else interaction(potential, self._counts, volume),
+            section.boundary,
+            section.container,
+            section.connectivity,
+            tuple(section.momentum),
+            tuple(section.angular_momentum),
+            self.config.run.skin if self.config.run else None,
+        )
+
+    @property
+    def _counts(self) -> np.ndarray:
+        return np.bincount(self.species, minlength=len(self.names))
+
+    def _check_start(self, potential: PairPotential, box: np.ndarray, v: float) -> None:
+        cell = box if self.config.system.boundary == "periodic" else None
+        check_start(potential, self.geometry.fractions * box, self.species, cell, v, self.geometry.key)
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        """The particles as a free cluster."""
+        count, potential = len(self.species), self.potential
+        if not isinstance(potential, PairPotential) or not self.well.depth:
+            raise InputError("potential.kind: only a smooth potential with a well has a minimum to search for.")
+        check_smooth(potential, self.well.spacing, np.nan)
+        box = np.full(3, self.well.spacing * count ** (1 / 3))
+        system = System(box, self.species, self.masses, interaction(potential, self._counts, np.nan), "free")
+        return Landscape(system, self._seed_positions, self.well.depth)
+
+    @property
+    def _seed_positions(self) -> np.ndarray:
+        if self.config.system.structure:
+            return self.geometry.fractions * self.geometry.boxes[0]
+        sites = ball(self.config.system.lattice or "fcc", len(self.species), np.zeros(3))
+        return (sites + np.random.default_rng(0).normal(0, 0.01, sites.shape)) * self.well.spacing  # off any saddle
+
+    def minimum(self, hops: int) -> tuple[Minimum, np.ndarray]:
+        """The best that so many hops find, from the structure or lattice if there is one; and its modes."""
+        found = search(self.landscape, self._seed_positions, hops, self.config.seed)
+        if len(self.species) > MOST_MODES:
+            energy, found = self.landscape.descend(found, 1e-7)
+            return Minimum(found, energy, np.empty(0), np.nan, 0), np.empty((0, *found.shape))
+        return describe(self.landscape, found)
+
+    @cached_property
+    def cluster(self) -> Minimum | None:
+        """The minimum that a cluster starts from, or that its given start belongs to."""
+        section, count = self.config.system, len(self.species)
+        chosen = section.given("structure", "lattice")
+        if self.config.hard or not self.well.depth or section.boundary == "periodic":
+            return None
+        if section.boundary != "free" and (chosen or count > SMALL_CLUSTER):
+            return None
+        return self.minimum(0 if chosen else default_hops(count))[0]
+
+    def start(self, system: System) -> np.ndarray:
+        """Positions that every wall and core allows."""
+        section, positions = self.config.system, self.geometry.fractions * system.box
+        if not section.given("structure", "lattice") and self.cluster:
+            found = self.cluster.positions
+            placed = found if section.boundary == "free" else placed_within(section.boundary, found, system.box)
+            fits = placed is not None and np.linalg.norm(found, axis=1).max() < (section.container or np.inf)
+            positions = placed if placed is not None and fits else positions
+        if section.boundary == "free":
+            positions = positions - np.average(positions, axis=0, weights=system.particle_masses)
+        if system.hard:
+            from ..core.events.packing import without_overlaps
+
+            positions = without_overlaps(system, positions, self.geometry.key, movable=not section.structure)
+        _check_held(system, positions)
+        return positions
+
+
+def _check_held(system: System, positions: np.ndarray) -> None:
+    radius = np.linalg.norm(positions, axis=1).max()
+    if system.container and radius > system.container:
+        raise InputError(f"system.container: the start reaches {radius:.4g} from its centre of mass. Raise it.")
+    if system.connectivity:
+        tree = KDTree(positions)
+        parts = connected_components(tree.sparse_distance_matrix(tree, system.connectivity * (1 - 1e-9)))[0]
+        if parts > 1:
+            raise InputError(f"system.connectivity: bonds this short leave the start in {parts} parts. Raise it.")
 
 
 def _particle_count(config: Config, structure: Structure | None) -> int:
@@ -74,60 +171,28 @@ def _species(config: Config, structure: Structure | None, count: int) -> tuple[l
     return structure.names, structure.species
 
 
-def _volume(config: Config, count: int) -> tuple[float | None, str]:
-    section = config.system
-    if section.density:
-        return count / section.density, "system.density"
-    if section.volume_per_particle:
-        return count * section.volume_per_particle, "system.volume_per_particle"
-    return (section.side**3 if section.side else None), "system.side"
-
-
-def _ladder_volumes(config: Config, count: int) -> tuple[list[float], str]:
-    if config.ladder and config.ladder.densities:
-        return [count / density for density in config.ladder.values("densities")], "ladder.densities"
-    volumes = config.ladder.values("volumes_per_particle") if config.ladder else []
-    return [count * volume for volume in volumes], "ladder.volumes_per_particle"
-
-
-def _geometry(config: Config, structure: Structure | None, count: int) -> tuple[np.ndarray, list[np.ndarray], str]:
-    section = config.system
-    volume, key = _volume(config, count)
-    volumes, ladder_key = _ladder_volumes(config, count)
-    box = structure.box if structure else None
-    if box is not None and volume and not np.isclose(volume, box.prod(), rtol=1e-5):
-        raise InputError(f"{key}: the structure file has its own box, of another volume. Remove the key.")
-    if box is None and not volume and (structure or not volumes):
-        whose = "The structure file gives no box. " if structure else ""
-        raise InputError(f"system.density: missing. {whose}Give one of density, volume_per_particle and side.")
-    if structure:
-        box = box if box is not None else np.full(3, section.side or np.cbrt(volume or 0))
-        fractions, key = structure.positions / box, "system.structure"
-    else:
-        cells = tuple(section.cells) if section.cells else None
-        fractions, shape = lattice(section.lattice or roomiest(count), count, cells, section.c_over_a)
-        if section.side and np.ptp(shape) > 1e-9:
-            raise InputError("system.side: this lattice does not fill a cube. Give the density instead.")
-        box = np.full(3, section.side) if section.side else shape * np.cbrt(volume or 1.0)
-    if volumes:
-        return (
-            fractions,
-            [box * np.cbrt(each / box.prod()) for each in volumes],
-            key if structure else ladder_key,
-        )
-    return fractions, [box], key
-
-
 def build_model(config: Config, inputs: Inputs, file_decides: bool = False) -> Model:
     """With `file_decides`, a structure file's own box overrides the sizes in the config."""
     name = config.system.structure
     structure = read_structure(inputs.read("system.structure", name), name) if name is not None else None
-    if file_decides and structure and structure.box is not None:
+    if file_decides and structure and config.system.boundary == "periodic" and structure.box is not None:
         sizes = dict.fromkeys(("density", "volume_per_particle", "side"))
         config = config.model_copy(update={"system": config.system.model_copy(update=sizes), "ladder": None})
     count = _particle_count(config, structure)
     names, species = _species(config, structure, count)
-    mixture = Mixture(config, names, structure)
-    potential = pair_potential(config.potential, mixture, inputs)
+    mixture, section = Mixture(config, names, structure), config.potential
+    potential = (
+        pair_potential(section, mixture, inputs) if isinstance(section, SmoothSection) else hard_cores(section, mixture)
+    )
+    if config.system.boundary != "periodic" and not config.hard:
+        listed = config.system.boundary == "free" or not getattr(section, "cutoff", None)  # every pair
+        require_memory(listed * count**2, "system.particles", "Use fewer, or walls and a cutoff.")
     masses = mixture.masses() * UNITS[config.units].mass_factor
-    return Model(config, names, species, masses, potential, *_geometry(config, structure, count))
+    free = config.system.boundary == "free"
+    shape = geometry(config, structure, count, well(potential, np.nan).spacing if free else np.nan)
+    scales = well(potential, float(shape.boxes[0].prod()) / count)
+    if config.system.tether and isinstance(potential, PairPotential):
+        # Stretched by one spacing, the spring holds five bonds' energy.
+        usual = 10 * (scales.depth or 1.0) / (shape.boxes[0].prod() / count) ** (2 / 3)
+        potential = replace(potential, tether=(config.system.tether, config.system.tether_stiffness or usual))
+    return Model(config, names, species, masses, potential, shape, scales)

@@ -9,14 +9,14 @@ from ..core import potentials
 from ..core.errors import InputError
 from ..core.expression import FUNCTIONS, ZERO, Expression, R, V
 from ..core.formula import Formula
-from ..core.interaction import PairPotential
-from .config import Custom, LennardJones, Mie, Morse, PotentialSection
+from ..core.interaction import EVERYWHERE, PairPotential, Truncation
+from .config import Custom, Gupta, LennardJones, Mie, Morse, SmoothSection
 from .config_file import Inputs
 from .mixture import Mixture
 from .potential_table import read_table
 
 
-def _values(section: PotentialSection, mixture: Mixture, *names: str) -> list[np.ndarray]:
+def _values(section: SmoothSection, mixture: Mixture, *names: str) -> list[np.ndarray]:
     mixture.allow_only(list(names))
     return [mixture.matrix(name, getattr(section, name), f"potential.{name}") for name in names]
 
@@ -27,6 +27,20 @@ def _mie(section: Mie, mixture: Mixture) -> Expression:
     by_minimum = section.r_min or mixture.mentions("r_min") or not by_sigma
     epsilon, length = _values(section, mixture, "epsilon", "r_min" if by_minimum else "sigma")
     return potentials.mie(R, epsilon, length if by_minimum else length * (m / n) ** (1 / (m - n)), m, n)
+
+
+def _gupta(section: Gupta, mixture: Mixture) -> tuple[Expression, Expression]:
+    names = ["cohesive_energy", "coordination", "p", "q", "r0"]
+    mixture.allow_only(names)
+    cohesion, coordination, p, q, r0 = (
+        mixture.matrix(name, getattr(section, name), f"potential.{name}", positive=name != "cohesive_energy")
+        for name in names
+    )
+    if (cohesion >= 0).any():
+        raise InputError("potential.cohesive_energy: it is the bulk's energy per atom, so it must be negative.")
+    if (p <= q).any():
+        raise InputError("potential.p: the repulsion must fall faster than the attraction. Make p larger than q.")
+    return potentials.gupta(R, cohesion, coordination, p, q, r0)
 
 
 def _formula(section: Custom, mixture: Mixture) -> Expression:
@@ -59,7 +73,7 @@ def _tables(section: Custom, mixture: Mixture, inputs: Inputs) -> list[list[np.n
     return tables
 
 
-def _volume_energy(section: PotentialSection) -> Expression:
+def _volume_energy(section: SmoothSection) -> Expression:
     """Also makes sure that every name in `parameters` serves one of the two formulas."""
     texts = {"volume_energy": section.volume_energy, "expression": getattr(section, "expression", None)}
     formulas = {key: Formula(text, f"potential.{key}") for key, text in texts.items() if text is not None}
@@ -71,9 +85,10 @@ def _volume_energy(section: PotentialSection) -> Expression:
     return formulas["volume_energy"]({"v": V, **section.parameters}) if "volume_energy" in formulas else ZERO
 
 
-def pair_potential(section: PotentialSection, mixture: Mixture, inputs: Inputs) -> PairPotential:
+def pair_potential(section: SmoothSection, mixture: Mixture, inputs: Inputs) -> PairPotential:
     start: Any = 0.0
     end: Any = np.inf
+    density = ZERO
     tabulated = isinstance(section, Custom) and section.expression is None
     for key, pair in mixture.pairs.values():
         if pair.table and not tabulated:
@@ -85,15 +100,20 @@ def pair_potential(section: PotentialSection, mixture: Mixture, inputs: Inputs) 
             u = _mie(section, mixture)
         case Morse():
             u = potentials.morse(R, *_values(section, mixture, "epsilon", "r_min", "alpha"))
+        case Gupta():
+            u, density = _gupta(section, mixture)
         case Custom() if not tabulated:
             u = _formula(section, mixture)
         case Custom():
             tables = _tables(section, mixture, inputs)
             u = potentials.tabulated(tables)
             start, end = (np.array([[table[row, 0] for table in line] for line in tables]) for row in (0, -1))
-    cutoff = mixture.matrix("cutoff", section.cutoff, "potential.cutoff")
+    periodic = mixture.config.system.boundary == "periodic"
+    unstated = None if periodic else min(EVERYWHERE, float(np.min(end)))
+    cutoff = mixture.matrix("cutoff", section.cutoff or unstated, "potential.cutoff")
+    usual: Truncation = "tail" if periodic and density.is_zero else "shift" if section.cutoff else "none"
     if ((cutoff > end * (1 + 1e-12)) | (cutoff <= start)).any():
         raise InputError(
             f"potential.cutoff: it lies outside the table, which runs from {np.max(start):g} to {np.min(end):g}."
         )
-    return PairPotential(u, cutoff, section.truncation, _volume_energy(section), start, end)
+    return PairPotential(u, cutoff, section.truncation or usual, _volume_energy(section), density, None, start, end)

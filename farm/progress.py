@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Phase = Literal["waiting", "thermalizing", "production", "done", "unthermalized", "failed"]
-Stage = Literal["melt", "bath", "isolated", "chain", "settle"]
+Stage = Literal["melt", "bath", "isolated", "chain", "settle", "mix"]
 
 
 @dataclass(frozen=True)
@@ -12,10 +12,20 @@ class Progress:
     phase: Phase = "waiting"
     records: int = 0  # of thermalization, committed
     samples: int = 0  # of production, committed
-    order: float | None = None  # translational, at this commit
+    order: float | None = None  # at this commit
     note: str = ""  # why the rung is not thermalized, or failed
+
     stage: Stage = "bath"
     stage_start: int = 0  # the stage's first record
-    next_check: int = 0  # the count of records at which the stage is judged
+    next_check: int = 0  # the count of records, or in production of samples, at which the next decision falls
     energy: float | None = None  # that the stage starts by setting
+    level: float | None = None  # the mean of the conserved energy that was aimed at
     corrections: int = 0  # of that energy, so far
+
+    last_leg: bool = False  # the next check of the precision was planned to be the last
+    precise: bool = False
+
+    mixing_steps: int = 0  # of exchange, before production
+    attempts: int = 0  # of exchange with the next rung, in production
+    accepted: int = 0
+    round_trips: int = 0  # of the replica that started on this rung

@@ -7,67 +7,109 @@ import numpy as np
 import xarray as xr
 
 from ..core.errors import InputError
+from . import checkpoints
 from .progress import Progress
 from .storage import Storage, StorePath
+from .store_format import THERMALIZATION
 
 
 def _open(store: StorePath) -> tuple[xr.Dataset, list[Progress]]:
     storage = Storage(store)
     if storage.attributes() is None:
-        reason = "is not an OmegaFarm store" if storage.path.exists() else "does not exist"
+        reason = "is not an OmegaFarm store" if storage.exists() else "does not exist"
         raise InputError(f"{storage.name} {reason}. Give the folder that `run --out` wrote.")
+    options: dict[str, Any] = {"consolidated": True, "chunks": None}
     try:
-        dataset = xr.open_zarr(storage.zarr(read_only=True), consolidated=True, chunks=None)
+        dataset = xr.open_zarr(storage.zarr(read_only=True), **options)
+        derived = dataset.attrs.get("derived")
+        trace = xr.Dataset() if derived else xr.open_zarr(storage.zarr(read_only=True), group=THERMALIZATION, **options)
     except (ValueError, KeyError) as error:
         raise InputError(f"{storage.name} is incomplete ({error}). The same `run` mends it.") from None
-    length = dataset.sizes["sample"]
-    progress = [storage.checkpoint(rung)[0] for rung in range(dataset.sizes["rung"])]
+    length, rungs = dataset.sizes["sample"], dataset.sizes["rung"]
+    if derived:
+        progress = [Progress("done", samples=int(count)) for count in dataset["committed"].values]
+    else:
+        progress = checkpoints.read_all(storage, rungs, with_states=False).progress
     # A finished rung's checkpoint does not know that the run has since been made longer.
-    phases = ["production" if each.phase == "done" and each.samples < length else each.phase for each in progress]
-    return dataset.assign_coords(rung=np.arange(len(progress))).assign(
-        committed=(
-            "rung",
-            [min(each.samples, length) for each in progress],
-            {"long_name": "samples committed"},
-        ),
-        phase=("rung", phases),
-        order=("rung", [np.nan if each.order is None else each.order for each in progress]),
+    extended = [each.phase == "done" and each.samples < length and not (each.precise or derived) for each in progress]
+    records = np.array([each.records for each in progress], int)
+    trace = trace.isel(record=slice(records.max(initial=0)), missing_dims="ignore")
+    dataset = dataset.assign({f"{THERMALIZATION}_{name}": values for name, values in trace.items()})
+    return dataset.assign_coords(rung=np.arange(rungs)).assign(
+        committed=("rung", np.array([min(each.samples, length) for each in progress], int)),
+        records=("rung", records),
+        phase=("rung", np.where(extended, "production", np.array([each.phase for each in progress], str))),
+        order=("rung", np.array([each.order for each in progress], float)),
     ), progress
 
 
 def open_store(store: StorePath) -> xr.Dataset:
     """A store's series on (rung, sample), read lazily, for the functions of `omegafarm.analysis`.
 
-    Beyond what `xarray.open_zarr` gives, each rung has its `phase`, its count of `committed` samples and
-    its translational `order`.
+    Beyond what `xarray.open_zarr` gives, each rung has its `phase`, its count of `committed` samples, its
+    `order`, and its `records` of thermalization, whose series are named `thermalization_...`.
     """
-    return _open(store)[0]
+    dataset = _open(store)[0]
+    if not dataset.sizes["rung"]:
+        raise InputError(f"{store} has no rungs yet: its ladder is still placing them.")
+    return dataset
 
 
-def _remark(progress: Progress, cap: Any) -> str:
+def by_replica(dataset: xr.Dataset) -> xr.Dataset:
+    """The series of a run with exchange on (replica, sample), with the `rung` that each replica was on."""
+    if "replica" not in dataset:
+        raise InputError("This run has no exchange: each rung is one replica throughout.")
+    length = int(dataset["committed"].max())
+    who = dataset["replica"].values[:, :length]
+    rungs, samples = np.nonzero(np.arange(length) < dataset["committed"].values[:, None])
+    where = np.full(who.shape, -1)
+    where[who[rungs, samples].astype(int), samples] = rungs
+    place = xr.DataArray(where, dims=("replica", "sample"))
+    names = [name for name, each in dataset.items() if each.dims[:2] == ("rung", "sample") and name != "replica"]
+    series = dataset[names].drop_vars("rung").isel(sample=slice(length)).load()
+    picked = series.isel(rung=place, sample=xr.DataArray(np.arange(length), dims="sample")).where(place >= 0)
+    return picked.assign(rung=place).assign_coords(replica=np.arange(len(where)))
+
+
+def _remark(progress: Progress, run: dict[str, Any]) -> str:
     if progress.phase == "unthermalized":
         reason = progress.note or "there was too little to judge by"
         return (
-            f"not thermalized within {cap} steps: {reason}. Raise run.max_thermalization_steps, "
-            "and the same command goes on from here."
+            f"not thermalized within {run['max_thermalization_steps']} steps: {reason}. "
+            "Raise run.max_thermalization_steps, and the same command goes on from here."
         )
+    if progress.phase == "done" and run.get("precision") and not progress.precise:
+        return "the run's length ended before run.precision was confirmed. Raise it, and the same command goes on."
+    if progress.attempts >= 100 and progress.accepted < 0.02 * progress.attempts:
+        return "hardly any exchange with the next rung is accepted. Put rungs between them."
     return f"failed: {progress.note}." if progress.phase == "failed" else progress.note
 
 
 def status(store: StorePath) -> xr.Dataset:
-    """Each rung's phase, progress and verdict, as last committed."""
+    """Each rung's phase, progress and verdict, as last committed; with exchange, acceptance and round trips."""
     dataset, progress = _open(store)
-    attributes, cap = dataset.attrs, json.loads(dataset.attrs["config"])["run"]["max_thermalization_steps"]
+    attributes, run = dataset.attrs, json.loads(dataset.attrs.get("config", "{}")).get("run", {})
     targets = [name for name in ("target_temperature", "target_energy") if dataset[name].notnull().any()]
-    table = dataset[[*targets, "phase"]].load()
+    committed, done = dataset["committed"].values, dataset["phase"].values == "done"
     columns = {
         "density": attributes["particles"] / dataset["volume"].values,
-        "thermalized": [each.phase in ("production", "done") or each.samples > 0 for each in progress],
-        "thermalization_steps": [each.records * attributes["record_every"] for each in progress],
-        "steps": dataset["committed"].values * attributes["sample_every"],
-        "samples": dataset["committed"].values,
-        "progress": dataset["committed"].values / dataset.sizes["sample"],
-        "order": dataset["order"].values,
-        "note": [_remark(each, cap) for each in progress],
+        "samples": committed,
+        "progress": np.where(done, 1.0, committed / dataset.sizes["sample"]),
     }
-    return table.assign({name: ("rung", values) for name, values in columns.items()})
+    if not attributes.get("derived"):
+        columns |= {
+            "steps": committed * attributes["sample_every"],
+            "thermalized": [each.phase in ("production", "done") or each.samples > 0 for each in progress],
+            "thermalization_steps": [
+                each.records * attributes["record_every"] + each.mixing_steps for each in progress
+            ],
+            "order": dataset["order"].values,
+            "note": [_remark(each, run) for each in progress],
+        }
+    if attributes.get("exchange") and not attributes.get("derived"):
+        columns["acceptance"] = [each.accepted / each.attempts if each.attempts else np.nan for each in progress]
+        columns["round_trips"] = [each.round_trips for each in progress]
+    table = dataset[[*targets, "phase"]].load().assign({name: ("rung", values) for name, values in columns.items()})
+    notes = ["The ladder is still placing its rungs."] * (not progress)
+    notes += ["These are pseudo series, drawn by INGA."] * attributes.get("pseudo", 0)
+    return table.assign_attrs(notes="\n".join(notes))

@@ -1,7 +1,6 @@
 """Whether a job fits this machine, found out before it starts."""
 
 import os
-import shutil
 from contextlib import suppress
 from pathlib import Path
 
@@ -38,10 +37,6 @@ def require_memory(needed: float, key: str, remedy: str) -> None:
         raise InputError(f"{key}: this needs about {_size(needed)} of memory, and there are {_size(there)}. {remedy}")
 
 
-def require_disk(needed: float, path: Path, key: str, remedy: str) -> None:
-    existing = next(folder for folder in (path, *path.parents) if os.path.isdir(folder))  # noqa: PTH112
-    free = shutil.disk_usage(existing).free
+def require_disk(needed: float, free: float, key: str, remedy: str) -> None:
     if needed > free:
-        raise InputError(
-            f"{key}: this needs about {_size(needed)} of disk, and {existing} has {_size(free)} free. {remedy}"
-        )
+        raise InputError(f"{key}: this needs about {_size(needed)} of disk, and {_size(free)} are free. {remedy}")

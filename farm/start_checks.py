@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from ..core.errors import InputError
 from ..core.expression import Expression
 from ..core.interaction import PairPotential
+from ..core.scales import well
 
 OVERLAP = 1000  # a pair with this many times the well's depth in energy overlaps
 
@@ -16,10 +17,10 @@ def _on_grid(f: Expression, r: np.ndarray, v: float, pair: tuple[int, int], spec
     return np.broadcast_to(f(r[:, None, None], v), (len(r), species, species))[:, pair[0], pair[1]]
 
 
-def _singularity(potential: PairPotential, pair: tuple[int, int], low: float, v: float) -> float | None:
-    """A distance between `low` and the cutoff at which u or its first two derivatives are not finite."""
+def _singularity(potential: PairPotential, pair: tuple[int, int], low: float, high: float, v: float) -> float | None:
+    """A distance between `low` and `high` at which u or its first two derivatives are not finite."""
     species, slope = len(potential.cutoff), potential.u.log_derivative(by_r=1)
-    r = np.linspace(low, potential.cutoff[pair], 4001)
+    r = np.linspace(low, high, 4001)
     values = [_on_grid(f, r, v, pair, species) for f in (potential.u, slope, slope.log_derivative(by_r=1))]
     wild = ~(np.abs(values) < 1e100)
     wild[2, -1] = False  # a soft sphere's curvature may diverge at the very cutoff
@@ -39,52 +40,51 @@ def _singularity(potential: PairPotential, pair: tuple[int, int], low: float, v:
     return None
 
 
-def well_depth(potential: PairPotential, v: float) -> float:
-    """The deepest well from an eighth of the cutoff outwards; 0 for a repulsive potential."""
-    r = np.linspace(np.maximum(potential.cutoff / 8, potential.start), potential.cutoff, 500)
-    u = potential.u(r, v)
-    wells = u[1:-1][(u[1:-1] <= u[:-2]) & (u[1:-1] <= u[2:])]  # not a plunge towards r = 0
-    return float(-min(wells.min(initial=0), u[-1].min()))
+def check_range(reach: float, box: np.ndarray, key: str) -> None:
+    if reach > box.min() / 2 * (1 + 1e-12):
+        raise InputError(
+            f"{key}: the potential reaches {reach:g}, more than half the box's shortest side, {box.min():.6g}. Keep it "
+            f"within {np.floor(box.min() / 2 * 1000) / 1000:g}, or use more particles."
+        )
 
 
 def check_start(
-    potential: PairPotential,
-    positions: np.ndarray,
-    species: np.ndarray,
-    box: np.ndarray,
-    size_key: str,
-    formula: bool,
+    potential: PairPotential, positions: np.ndarray, species: np.ndarray, box: np.ndarray | None, v: float, key: str
 ) -> None:
-    """`size_key` names what set the box; `formula` says that the potential is a user's."""
-    cutoff, v = potential.cutoff.max(), box.prod() / len(positions)
-    if cutoff > box.min() / 2 * (1 + 1e-12):
-        raise InputError(
-            f"potential.cutoff: {cutoff:g} is more than half the box's shortest side, {box.min():.6g}. Lower it "
-            f"to {np.floor(box.min() / 2 * 1000) / 1000:g}, or use more particles."
-        )
-    wrapped = np.mod(positions, box)
-    wrapped[wrapped >= box] = 0
-    distances, partners = KDTree(wrapped, boxsize=box).query(wrapped, k=2)
+    """No pair may overlap, nor the potential be singular. `box` is None unless periodic; `key` set the start."""
+    if box is not None:
+        positions = np.mod(positions, box)
+        positions[positions >= box] = 0
+    distances, partners = KDTree(positions, boxsize=box).query(positions, k=2)
     distances = distances[:, 1]
-    partners = np.where(partners[:, 0] == np.arange(len(wrapped)), partners[:, 1], partners[:, 0])
-    count = len(potential.cutoff)
-    for pair in itertools.combinations_with_replacement(range(count), 2) if formula else ():
-        low = min(np.median(distances) / 2 or np.inf, potential.cutoff[pair] / 4)
-        if (at := _singularity(potential, (pair[0], pair[1]), low, v)) is not None:
-            raise InputError(
-                f"potential.expression: it or its derivatives are not finite at r = {at:.4g}. It must be smooth "
-                f"from r = {low:.3g} to the cutoff."
-            )
-    depth = well_depth(potential, v)
+    partners = np.where(partners[:, 0] == np.arange(len(positions)), partners[:, 1], partners[:, 0])
+    count, usual = len(potential.cutoff), float(np.median(distances)) or 1.0
+    check_smooth(potential, usual, v)
+    depth = well(potential, v).depth
     kinds = species * count + species[partners]
     for kind in np.unique(kinds):
         one = int(np.flatnonzero(kinds == kind)[distances[kinds == kind].argmin()])
         pair, r = divmod(int(kind), count), distances[one]
         energy = _on_grid(potential.u, np.array([r]), v, pair, count)[0]
-        if r < 1e-9 * cutoff or (r < potential.cutoff[pair] and not energy < OVERLAP * (depth if depth > 1e-4 else 1)):
+        farther = _on_grid(potential.u, np.array([1.01 * r]), v, pair, count)[0]
+        repelled = not (energy < OVERLAP * (depth if depth > 1e-4 else 1) or farther > energy)
+        if r < 1e-9 * usual or (r < potential.cutoff[pair] and repelled):
             reason = f"with energy {energy:.3g}" if np.isfinite(energy) else "where the potential has no value"
-            remedy = "Move or remove one." if size_key == "system.structure" else "Give the particles more room."
+            remedy = "Move or remove one." if key == "system.structure" else "Give the particles more room."
             raise InputError(
-                f"{size_key}: atoms {one + 1} and {partners[one] + 1} overlap: they start {r:.3g} apart, "
-                f"{reason}. {remedy}"
+                f"{key}: atoms {one + 1} and {partners[one] + 1} overlap: they start {r:.3g} apart, {reason}. {remedy}"
+            )
+
+
+def check_smooth(potential: PairPotential, usual: float, v: float) -> None:
+    """From well inside the `usual` distance between neighbours to the cutoff."""
+    if np.any(potential.start):  # a table is finite by its making
+        return
+    for i, j in itertools.combinations_with_replacement(range(len(potential.cutoff)), 2):
+        high = min(potential.cutoff[i, j], 10 * usual)
+        low = min(usual / 2, high / 4)
+        if (at := _singularity(potential, (i, j), low, high, v)) is not None:
+            raise InputError(
+                f"potential.expression: it or its derivatives are not finite at r = {at:.4g}. It must be smooth "
+                f"from r = {low:.3g} to the cutoff."
             )

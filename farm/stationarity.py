@@ -15,7 +15,7 @@ class Trace(NamedTuple):
     """One value for each record of thermalization."""
 
     kinetic_energy: np.ndarray
-    potential_energy: np.ndarray
+    potential_energy: np.ndarray  # with the energy of the system's angular momentum, if it has any
     cutoff_energy: np.ndarray
     order: np.ndarray
     h_function: np.ndarray
@@ -31,7 +31,7 @@ class Trace(NamedTuple):
 EMPTY_TRACE = Trace(*np.empty((len(Trace._fields), 0)))
 
 
-def _unsteady(series: np.ndarray, negligible: float) -> str | None:
+def unsteady(series: np.ndarray, negligible: float) -> str | None:
     """How a series falls short of stationary, by more than is negligible."""
     count = len(series)
     if np.ptp([part.mean() for part in np.array_split(series, 8)]) <= negligible:
@@ -57,11 +57,12 @@ def objection(trace: Trace) -> str | None:
     Velocities relax long before a lattice melts, so Boltzmann's H (Chang 2003, 17) is only the last of three
     conditions.
     """
-    if reason := _unsteady(trace.order, 1e-3):
-        return f"the structure (translational order {trace.order[-1]:.2f}) {reason}"
-    if reason := _unsteady(trace.potential_energy, 1e-3 * trace.kinetic_energy.mean()):
+    if reason := unsteady(trace.order, 1e-3):
+        return f"the structure (order {trace.order[-1]:.2f}) {reason}"
+    if reason := unsteady(trace.potential_energy, 1e-3 * trace.kinetic_energy.mean()):
         return f"the potential energy {reason}"
+    # An excess that one snapshot could not show is no sign of a fault.
     excess = mean_error(trace.h_function - trace.h_maxwell)
-    if excess.mean > max(1e-3, SIGNIFICANCE * excess.error):
+    if excess.mean > max(trace.h_maxwell.std(), SIGNIFICANCE * excess.error):
         return f"the velocities are not Maxwell's: H is {excess.mean:.2g} above theirs"
     return None

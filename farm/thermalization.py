@@ -1,6 +1,6 @@
 """The stages that bring a rung to its target, and the decision at the end of each.
 
-melt (only for a start that nobody chose) -> bath -> production             Langevin
+melt (only for a start that nobody chose) -> bath -> production             stochastic thermostats
                                                   -> chain -> production    other thermostats
                                                   -> isolated ... -> settle -> production    constant energy
 """
@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.statistics import mean_error
-from .job import Rung
 from .progress import Progress, Stage
+from .rung import Rung
 from .stationarity import Trace, objection
 
 RECORDS: dict[Stage, int] = {
@@ -47,8 +47,7 @@ def _energy_for_target(rung: Rung, window: Trace) -> float:
     """K + U - cutoff energy at the target, judged from the bath."""
     if rung.energy is not None:
         return rung.energy - float(window.cutoff_energy.mean())
-    freedom = rung.dynamics.ensemble(rung.system.particles).degrees_of_freedom
-    return float(np.mean(window.potential_energy - window.cutoff_energy)) + freedom * (rung.kT or 0) / 2
+    return float(np.mean(window.potential_energy - window.cutoff_energy)) + rung.freedom * (rung.kT or 0) / 2
 
 
 def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
@@ -59,33 +58,40 @@ def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
     else:
         if kinetic.error > AIM * kinetic.mean and len(window.order) < LONGEST_AIMING:
             return _wait(progress, "the energy for this temperature is still being found")
-        half = rung.dynamics.ensemble(rung.system.particles).degrees_of_freedom / 2
+        half = rung.freedom / 2
         miss = half * (rung.kT or 0) - kinetic.mean
         slope = half - (half - 1) * kinetic.mean * np.mean(1 / window.kinetic_energy)  # d<K>/dE
         change = miss / float(np.clip(slope, 0.2, 1.0))
         close = abs(miss) < max(3 * kinetic.error, 0.01 * kinetic.mean)
     # Added to the last instant's energy, not the mean: the integrator's offset between the two then cancels.
     energy = float(window.kinetic_energy[-1] + window.potential_energy[-1] - window.cutoff_energy[-1]) + change
+    level = float(np.mean(window.kinetic_energy + window.potential_energy - window.cutoff_energy)) + change
     if close or progress.corrections >= MOST_CORRECTIONS:
         note = "" if close else "no energy gave quite the target; the table has the state that was reached"
-        return replace(begin(progress, "settle", energy), note=note)
+        return replace(begin(progress, "settle", energy), note=note, level=level)
     return replace(begin(progress, "isolated", energy), corrections=progress.corrections + 1)
 
 
-def decide(rung: Rung, progress: Progress, trace: Trace) -> Progress:
-    """What follows, now that the stage has reached its check. `trace` holds the stage's records."""
+def decide(rung: Rung, progress: Progress, trace: Trace, fewest_records: int = 0, exchange: bool = False) -> Progress:
+    """What follows, now that the stage has reached its check. `trace` holds the stage's records.
+
+    With exchange, a rung need not be stationary by itself: the ladder is judged as a whole, once it mixes.
+    """
+    ready = replace(progress, stage="mix") if exchange else replace(progress, phase="production", next_check=0)
     if progress.stage == "melt":
         return begin(progress, "bath")
     if progress.stage == "settle":
-        return replace(progress, phase="production")
+        return ready
+    if progress.stage == "bath" and progress.records < fewest_records and not exchange:
+        return replace(progress, next_check=fewest_records)
     window = trace.since(len(trace.order) // 4)
-    if reason := objection(window):
+    if not exchange and (reason := objection(window)):
         return _wait(progress, reason)
     progress = replace(progress, note="")
     if progress.stage == "isolated":
         return _correct_energy(rung, progress, window)
     if progress.stage == "bath" and rung.dynamics.thermostat is None:
         return begin(progress, "isolated", _energy_for_target(rung, window))
-    if progress.stage == "bath" and rung.dynamics.thermostat != "langevin":
+    if progress.stage == "bath" and rung.dynamics.thermostat != rung.system.bath:
         return begin(progress, "chain")
-    return replace(progress, phase="production")
+    return replace(ready, note="")

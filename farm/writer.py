@@ -1,48 +1,58 @@
 """The one writer of a store. A block's chunks are written first, then the checkpoint that counts them."""
 
 import json
-import secrets
-import shutil
+import math
+import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import filelock
 import numpy as np
+import xarray as xr
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from .. import analysis
 from ..core.errors import InputError
+from . import checkpoints
+from .checkpoints import Arrays
 from .errors import RunError
 from .layout import Layout, require_same_run
 from .progress import Progress
-from .storage import UNFINISHED, Storage
-from .store_format import CHECKPOINTS, CHUNK, THERMALIZATION, VARIABLES, checkpoint_key, encode_checkpoint
+from .storage import Storage
+from .store_format import CHECKPOINTS, THERMALIZATION, VARIABLES, snapshot_samples
 
-_LOCK = f"{CHECKPOINTS}/writer.lock"
+CODECS = [ZstdCodec(level=1), Crc32cCodec()]
+_LONGEST_CHUNK = {"sample": 2**14, "frame": 2**12, "record": 2**11, "snapshot": 2**6}
+_LARGEST_CHUNK = 2**17  # values
+_LONGEST_QUEUE = 16  # writes that may wait
 
 
-def _array(group: zarr.Group, name: str, leading: dict[str, int], attributes: dict[str, Any]) -> zarr.Array:
-    """The array, made or grown to the lengths of its leading dimensions."""
-    variable = VARIABLES[name]
-    dimensions = leading | dict(variable.extra)
-    shape = tuple(dimensions.values())
-    if name in group:
-        array = group[name]
+def _array(root: zarr.Group, name: str, layout: Layout) -> zarr.Array:
+    """The array, made or grown. A lower cap on thermalization takes nothing away."""
+    variable, shape = VARIABLES[name], layout.shape(name)
+    if name in root:
+        array = root[name]
         assert isinstance(array, zarr.Array)
-        if array.shape != shape:
+        if array.shape != (shape := tuple(map(max, shape, array.shape))):
             array.resize(shape)
         return array
-    return group.create_array(
+    chunks = (_LARGEST_CHUNK // math.prod(shape[1:]) if variable.dimensions[0] == "particle" else 1024, *shape[1:])
+    if name in layout.growing:
+        fit = 1 << max(0, (_LARGEST_CHUNK // math.prod(shape[2:])).bit_length() - 1)
+        chunks = (1, min(_LONGEST_CHUNK[variable.dimensions[1]], fit), *shape[2:])
+    return root.create_array(
         name,
         shape=shape,
-        chunks=(1, CHUNK, *shape[2:]) if len(shape) > 1 else (CHUNK,),
+        chunks=chunks,
         dtype="float64",
         fill_value=np.nan,
-        compressors=[ZstdCodec(level=1), Crc32cCodec()],
-        dimension_names=list(dimensions),
-        attributes={"long_name": variable.long_name, "units": variable.units.format(**attributes)},
+        compressors=CODECS,
+        dimension_names=variable.dimensions,
+        attributes={"long_name": variable.long_name, "units": variable.units.format(**layout.attributes)},
     )
 
 
@@ -51,112 +61,166 @@ def _lay_out(storage: Storage, layout: Layout) -> dict[str, zarr.Array]:
 
     Readers take all shapes from the root's consolidated metadata, which changes last and in one write.
     """
-    store, rungs = storage.zarr(read_only=False), {"rung": layout.rung_count}
+    store = storage.zarr(read_only=False)
     if storage.attributes() is None:
         zarr.create_group(store, attributes=layout.attributes)
     root = zarr.open_group(store, mode="r+", use_consolidated=False)
-    traces = root.require_group(THERMALIZATION)
-    root.require_group(CHECKPOINTS)
-    arrays = {name: _array(root, name, rungs | {"sample": layout.samples}, layout.attributes) for name in layout.series}
-    kept = [array.shape[1] for _, array in traces.arrays()]
-    for name in layout.traces:  # a lower cap takes nothing away
-        lengths = rungs | {"record": max([layout.records, *kept])}
-        arrays[f"{THERMALIZATION}/{name}"] = _array(traces, name, lengths, layout.attributes)
-    for name, values in layout.rungs.items():
-        _array(root, name, rungs, layout.attributes)[:] = values
+    for group in (THERMALIZATION, CHECKPOINTS):
+        root.require_group(group)
+    arrays = {name: _array(root, name, layout) for name in (*layout.growing, *layout.fixed)}
     # By hand, since zarr.consolidate_metadata cannot change the attributes in the same write.
-    document = json.loads(storage.get("zarr.json") or b"")
-    members = {
-        path: json.loads(storage.get(f"{path}/zarr.json") or b"")
-        for path in sorted([THERMALIZATION, CHECKPOINTS, *arrays, *layout.rungs])
-    }
-    document["attributes"] = layout.attributes | {"versions": document["attributes"]["versions"]}
-    document["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": members}
-    storage.put("zarr.json", json.dumps(document, indent=1).encode())
+    before, document = storage.metadata(), json.loads(storage.get("zarr.json") or b"")
+    paths = sorted([THERMALIZATION, CHECKPOINTS, *arrays])
+    members = {path: json.loads(storage.get(f"{path}/zarr.json") or b"") for path in paths}
+    for name, values in layout.fixed.items():
+        if before.get(name) != members[name]:
+            arrays[name][...] = values
+    attributes = layout.attributes | {"versions": document["attributes"]["versions"]}
+    if (members, attributes) != (before, document["attributes"]):
+        document["attributes"] = attributes
+        document["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": members}
+        storage.put("zarr.json", json.dumps(document, indent=1).encode())
     return arrays
 
 
+def _put(array: zarr.Array, rung: int, first: int, values: np.ndarray) -> None:
+    """With NaN to the end of the last chunk, over whatever a killed run wrote there and never committed."""
+    end = min(array.shape[1], first + len(values) + -(first + len(values)) % array.chunks[1])
+    padded = np.full((end - first, *values.shape[1:]), np.nan)
+    padded[: len(values)] = values
+    array[rung, first:end] = padded
+
+
 class Writer:
-    def __init__(self, storage: Storage, layout: Layout) -> None:
-        self._storage, self._layout = storage, layout
-        self._arrays = _lay_out(storage, layout)
+    """Writes are done in order by one thread, while the coordinator goes on. After one fails, none follows."""
+
+    def __init__(self, storage: Storage, layout: Layout, thread: ThreadPoolExecutor) -> None:
+        self._storage, self._thread = storage, thread
+        self._pending: deque[Future[None]] = deque()
+        self._broken = False
+        self.seconds = 0.0  # spent writing
+        self.lay_out(layout)
+
+    def lay_out(self, layout: Layout) -> None:
+        self.flush()
+        self._layout, self._arrays = layout, _lay_out(self._storage, layout)
+
+    def _later(self, write: Callable[..., None], *arguments: Any) -> None:
+        def guarded() -> None:
+            if not self._broken:
+                self._broken, began = True, time.perf_counter()
+                write(*arguments)
+                self._broken, self.seconds = False, self.seconds + time.perf_counter() - began
+
+        while self._pending and (
+            self._pending[0].done()
+            or len(self._pending) >= _LONGEST_QUEUE + self._layout.sizes["rung"] * self._layout.attributes["exchange"]
+        ):
+            self._pending.popleft().result()
+        self._pending.append(self._thread.submit(guarded))
+
+    def flush(self) -> None:
+        while self._pending:
+            self._pending.popleft().result()
+
+    def _read_all(self, with_states: bool) -> checkpoints.Checkpoint:
+        self.flush()
+        return checkpoints.read_all(self._storage, self._layout.sizes["rung"], with_states)
 
     def progress(self) -> list[Progress]:
-        return [self._storage.checkpoint(rung)[0] for rung in range(self._layout.rung_count)]
+        return self._read_all(with_states=False).progress
 
-    def state(self, rung: int) -> dict[str, np.ndarray]:
-        return self._storage.checkpoint(rung, with_state=True)[1]
+    def states(self) -> list[Arrays]:
+        return self._read_all(with_states=True).states
 
-    def trace(self, rung: int, first: int, end: int) -> dict[str, np.ndarray]:
-        return {
-            name: np.asarray(self._arrays[f"{THERMALIZATION}/{name}"][rung, first:end]) for name in self._layout.traces
-        }
+    def exchange_state(self) -> Arrays:
+        joint = checkpoints.read(self._storage, checkpoints.EXCHANGE_KEY, with_states=True)
+        return joint.shared if joint else {}
 
-    def write_trace(self, rung: int, first: int, values: dict[str, np.ndarray]) -> None:
-        for name in self._layout.traces:
-            self._arrays[f"{THERMALIZATION}/{name}"][rung, first : first + len(values[name])] = values[name]
+    def state(self, rung: int) -> Arrays:
+        own = checkpoints.read(self._storage, checkpoints.rung_key(rung), with_states=True)
+        assert own is not None
+        return own.states[0]
 
-    def write_samples(self, rung: int, first: int, values: dict[str, np.ndarray]) -> None:
-        for name in self._layout.series:
-            self._arrays[name][rung, first : first + len(values[name])] = values[name]
+    def placement(self) -> dict[str, Any] | None:
+        return json.loads(self._storage.get(checkpoints.PLACEMENT_KEY) or b"null")
 
-    def commit(self, rung: int, progress: Progress, state: dict[str, np.ndarray]) -> None:
-        self._storage.put(checkpoint_key(rung), encode_checkpoint(progress, state))
+    def trace(self, rung: int, first: int, end: int) -> Arrays:
+        names = [name for name in self._layout.growing if name.startswith(THERMALIZATION)]
+        trace = {name.partition("/")[2]: np.asarray(self._arrays[name][rung, first:end]) for name in names}
+        if not np.isfinite(trace["potential_energy"]).all():
+            raise InputError(
+                f"{self._storage.name} is damaged: a chunk of rung {rung}'s thermalization is missing. "
+                f"Remove {checkpoints.rung_key(rung)}, and the same `run` makes that rung again."
+            )
+        return trace
+
+    def thermo(self, rung: int, samples: int) -> xr.Dataset:
+        """One rung's row, from the samples written so far."""
+        self.flush()
+        dataset = xr.open_zarr(self._storage.zarr(read_only=True), consolidated=True, chunks=None)
+        return analysis.thermo(dataset.isel(rung=[rung]).assign(committed=("rung", [samples]))).isel(rung=0)
+
+    def write_trace(self, rung: int, first: int, values: Arrays) -> None:
+        self._later(self._write, rung, {"record": first}, {f"{THERMALIZATION}/{k}": v for k, v in values.items()})
+
+    def write_samples(self, rung: int, first: int, values: Arrays) -> None:
+        frames = first // (self._layout.attributes["frame_every"] or 1)
+        self._later(
+            self._write, rung, {"sample": first, "frame": frames, "snapshot": len(snapshot_samples(0, first))}, values
+        )
+
+    def _write(self, rung: int, firsts: dict[str, int], values: Arrays) -> None:
+        for name in self._layout.growing:
+            if name in values:
+                _put(self._arrays[name], rung, firsts[VARIABLES[name].dimensions[1]], values[name])
+
+    def _commit(self, key: str, *contents: Any) -> None:
+        self._later(lambda: self._storage.put(key, checkpoints.encode(*contents)))
+
+    def commit(self, rung: int, progress: Progress, state: Arrays) -> None:
+        self._commit(checkpoints.rung_key(rung), [progress], [state], {})
+
+    def commit_exchange(self, progress: list[Progress], states: list[Arrays], shared: Arrays) -> None:
+        self._commit(checkpoints.EXCHANGE_KEY, progress, states, shared)
+
+    def commit_placement(self, placement: dict[str, Any]) -> None:
+        self._later(self._storage.put, checkpoints.PLACEMENT_KEY, json.dumps(placement).encode())
 
 
 def stored_samples(storage: Storage, layout: Layout) -> int:
     """The length of the run that is there, 0 for none. Refuses a place that this run may not write to."""
     attributes = storage.attributes()
-    if attributes is not None:
-        members = (json.loads(storage.get("zarr.json") or b"").get("consolidated_metadata") or {}).get("metadata")
-        samples = members["kinetic_energy"]["shape"][1] if members else 0
-        require_same_run(storage.name, attributes, samples, layout)
-        return samples
-    path = storage.path
-    ours = {
-        path / CHECKPOINTS,
-        path / _LOCK,
-        path / f"zarr.json{UNFINISHED}",
-    }  # of a start that was cut short
-    if path.exists() and (not path.is_dir() or any(each not in ours for each in path.rglob("*"))):
-        raise InputError(f"--out: {storage.name} exists and is not an OmegaFarm store. Choose a new or empty folder.")
-    return 0
-
-
-def _create(storage: Storage, layout: Layout) -> None:
-    """Under another name first, so that the store appears whole."""
-    draft = Storage(storage.path.with_name(f".{secrets.token_hex(4)}{UNFINISHED}"))
-    try:
-        _lay_out(draft, layout)
-        draft.path.rename(storage.path)
-    except OSError:
-        if not storage.path.exists():  # if it does, another run came first: its lock decides
-            raise
-    finally:
-        shutil.rmtree(draft.path, ignore_errors=True)
+    if attributes is None:
+        if not storage.is_vacant():
+            raise InputError(
+                f"--out: {storage.name} exists and is not an OmegaFarm store. Choose a new or empty folder."
+            )
+        return 0
+    if "input_digests" not in attributes or attributes.get("derived"):
+        raise InputError(f"--out: {storage.name} holds imported or resampled series, not a run. Choose another.")
+    samples = storage.metadata().get("kinetic_energy", {"shape": [0, 0]})["shape"][1]
+    require_same_run(storage.name, attributes, samples, layout)
+    return samples
 
 
 @contextmanager
 def open_writer(storage: Storage, layout: Layout) -> Iterator[Writer]:
-    """The lock is the operating system's, so it dies with its holder."""
-    lock = filelock.FileLock(storage.path / _LOCK, timeout=0)
-    with warnings.catch_warnings():
+    """What has been handed to the writer is written before it closes, also on an interrupt."""
+    with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
         warnings.filterwarnings("ignore", "Object at .* is not recognized")  # the leftover of a killed write
         try:
             stored_samples(storage, layout)
-            if not storage.path.exists():
-                _create(storage, layout)
-            lock.acquire()
-        except filelock.Timeout:
-            raise InputError(
-                f"{storage.name} is locked: another run is writing to it. Wait for that, or choose another --out."
-            ) from None
+            if not storage.exists():
+                storage.create(lambda draft: _lay_out(draft, layout))
+            stack.enter_context(storage.locked())
         except OSError as error:
-            raise InputError(f"--out: cannot write to {storage.name}: {error.strerror}.") from None
+            raise InputError(f"--out: cannot write to {storage.name}: {error.strerror or error}.") from None
         try:
             stored_samples(storage, layout)  # again: it may have changed before the lock was ours
-            yield Writer(storage, layout)
+            writer = Writer(storage, layout, stack.enter_context(ThreadPoolExecutor(1)))
+            yield writer
+            writer.flush()
         except OSError as error:
             raise RunError(f"Writing to {storage.name} stopped: {error.strerror or error}.") from error
-        finally:
-            lock.release()

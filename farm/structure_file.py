@@ -19,12 +19,22 @@ KEY = "system.structure"
 @dataclass(frozen=True)
 class Structure:
     positions: np.ndarray
-    box: np.ndarray | None  # None where the file gives none
+    cell: np.ndarray  # (3, 3); zero where the file gives none
     names: list[str]  # of the species: chemical symbols, or a LAMMPS file's type numbers
     species: np.ndarray
     # What the file says of each species: mass, and epsilon and sigma, in the units that it states.
     stated: dict[str, dict[str, float]] = field(default_factory=dict)
     units: str | None = None
+
+    @property
+    def box(self) -> np.ndarray | None:
+        """The sides of the cell, for a periodic system."""
+        sides = np.diag(self.cell).copy()
+        if not self.cell.any():
+            return None
+        if np.abs(self.cell - np.diag(sides)).max() > 1e-8 * np.abs(self.cell).max() or sides.min() <= 0:
+            raise InputError(f"{KEY}: its cell is not orthorhombic. Give one with sides along x, y and z.")
+        return sides
 
 
 def _lammps_section(text: str, title: str) -> tuple[str, list[list[str]]]:
@@ -34,7 +44,7 @@ def _lammps_section(text: str, title: str) -> tuple[str, list[list[str]]]:
     return ((found and found[1]) or "").strip(), rows
 
 
-def _from_lammps(atoms: Any, text: str, box: np.ndarray | None) -> Structure:
+def _from_lammps(atoms: Any, text: str) -> Structure:
     """ASE reads neither the units nor the pair coefficients, and takes masses for elements."""
     types, species = np.unique(atoms.arrays["type"], return_inverse=True)
     stated: dict[str, dict[str, float]] = {str(number): {} for number in types}
@@ -45,7 +55,7 @@ def _from_lammps(atoms: Any, text: str, box: np.ndarray | None) -> Structure:
         for number, epsilon, sigma, *_ in rows:
             stated.get(number, {}).update(epsilon=float(epsilon), sigma=float(sigma))
     units = re.search(r"units = (\w+)", text.partition("\n")[0])
-    return Structure(atoms.positions, box, list(stated), species, stated, units and units[1])
+    return Structure(atoms.positions, np.array(atoms.cell), list(stated), species, stated, units and units[1])
 
 
 def _read_atoms(data: bytes, text: str, name: str, lammps: bool) -> Any:
@@ -72,24 +82,20 @@ def read_structure(data: bytes, name: str) -> Structure:
     try:
         with warnings.catch_warnings(action="ignore"):
             atoms = _read_atoms(data, text, name, lammps)
-        cell = np.array(atoms.cell)
-        box = np.diag(cell).copy() if cell.any() else None
         if lammps:
-            structure = _from_lammps(atoms, text, box)
+            structure = _from_lammps(atoms, text)
         else:
             names, first, species = np.unique(atoms.get_chemical_symbols(), return_index=True, return_inverse=True)
             stated = {
                 str(each): {"mass": float(mass)} for each, mass in zip(names, atoms.get_masses()[first], strict=True)
             }
-            structure = Structure(atoms.positions, box, list(stated), species, stated, "metal")
+            structure = Structure(atoms.positions, np.array(atoms.cell), list(stated), species, stated, "metal")
     except Exception as error:  # ASE's many readers raise whatever they meet
         reason = f"{type(error).__name__}: {str(error)[:200]}"
         raise InputError(
             f"{KEY}: cannot read {name} ({reason}). Give extended XYZ, a LAMMPS data file, "
             "or another format that ASE knows by its file name."
         ) from None
-    if not (np.isfinite(cell).all() and (np.abs(structure.positions) < 1e12).all()):
+    if not (np.isfinite(structure.cell).all() and (np.abs(structure.positions) < 1e12).all()):
         raise InputError(f"{KEY}: {name} holds a coordinate that is not a finite number. Mend the file.")
-    if box is not None and (np.abs(cell - np.diag(box)).max() > 1e-8 * np.abs(cell).max() or box.min() <= 0):
-        raise InputError(f"{KEY}: the cell of {name} is not orthorhombic. Give one with sides along x, y and z.")
     return structure

@@ -1,0 +1,163 @@
+"""The trajectory of a smooth potential, in time steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import gear, neighbours, walls
+from .dynamics import Dynamics
+from .errors import BlowUp
+from .forces import compute_forces, field
+from .interaction import Interaction, strain_derivatives
+from .lanes import WIDTH
+from .pairs import STRAIN_SUMS
+from .state import State
+from .stepping import Body, copy_in, copy_out, integrate
+from .system import System
+from .thermostats import VARIABLES, Bath
+from .trajectory import COLUMNS, CUTOFF, HYPERVIRIAL, POTENTIAL, RESERVOIR, VIRIAL, Samples, Trajectory
+
+FEW = 128  # between walls, up to this many particles are quicker without a list
+
+
+def lists_all_pairs(system: System) -> bool:
+    if system.boundary in ("periodic", "free"):
+        return system.boundary == "free"
+    return system.particles <= FEW or system.interaction.range > system.box.min()
+
+
+def _skin(system: System) -> float:
+    """Wider in a gas, where pairs are few and building the list is most of the work."""
+    reach = system.interaction.range
+    chosen = system.skin or 0.4 * system.spacing * max(1.0, 2 * system.spacing / reach) ** 0.5
+    return float(min(chosen, system.box.min() - reach) if system.boundary == "periodic" else chosen)
+
+
+def _walls(system: System, state: State) -> walls.Walls:
+    kind, size = {"box": (walls.BOX, 0.0), "sphere": (walls.SPHERE, system.box[0] / 2)}.get(system.boundary, (0, 0.0))
+    if system.container or system.connectivity:
+        kind, size = (walls.CONTAINER if system.container else walls.CONNECTED), system.container or system.connectivity
+    queue, ledger = np.zeros(system.particles if kind else 0, np.int64), state.memory.get("ledger", [np.nan, 0, 0])
+    return walls.Walls(kind, float(size), system.box / 2, queue, np.array(ledger))
+
+
+class SmoothTrajectory(Trajectory):
+    def __init__(self, system: System, dynamics: Dynamics, state: State, elastic: bool = False) -> None:
+        super().__init__(system, dynamics, state)
+        assert isinstance(system.interaction, Interaction)
+        self.columns, self.constants = COLUMNS + STRAIN_SUMS * elastic, system.interaction.constants
+        self.energy_offset = self.constants.energy
+        rows = [state.positions, state.velocities]
+        if dynamics.integrator == "gear":
+            known = state.memory.get("derivatives")
+            rows += list(_gear_derivatives(system, dynamics.timestep, state) if known is None else known)
+        self._lay_out(state, [np.array(row) for row in rows])
+        self.field = field(system.interaction, len(self.particles.ids), elastic)
+        compute_forces(self.particles, self.pairs, self.field)
+        self._walls, self._cursor = _walls(system, state), np.zeros(3, np.int64)
+        self._splitting = np.array(dynamics.splitting, float) * [1, dynamics.timestep]
+        vectors = np.empty((2 * self.tracks_motion, system.particles, 3))
+        self._body = Body(vectors, self._masses, self._pivot, self._fixed)
+        self._bath = Bath(
+            float(dynamics.kT),
+            float(dynamics.damping_time),
+            self.ensemble.degrees_of_freedom,
+            np.array(state.memory.get("thermostat", np.zeros(VARIABLES))),
+            np.array(state.random),
+        )
+
+    def _lay_out(self, state: State, rows: list[np.ndarray]) -> None:
+        system, masses, first_row = self.system, np.array(self.system.masses), 0
+        if lists_all_pairs(system):
+            self.particles, self.pairs, self._grid = neighbours.list_all_pairs(system.species, masses, len(rows))
+        else:
+            # Walls are wrapped in a periodic cell so large that no pair reaches across it.
+            reach, skin = float(system.interaction.range), _skin(system)
+            box = system.box + (0 if system.boundary == "periodic" else 1.01 * (reach + skin))
+            arrays = neighbours.allocate(box, system.particles, masses, len(rows), reach, skin)
+            self.particles, self.pairs, self._grid = arrays
+            order = state.memory.get("order", np.arange(system.particles))
+            self.particles.ids[: len(order)], self.particles.species[: len(order)] = order, system.species[order]
+            copy_in(self.particles, 0, np.array(state.memory.get("anchors", state.positions)))
+            self._build()
+            first_row = 0 if "anchors" in state.memory else 1  # a fresh start stays as it was wrapped
+        for row in range(first_row, len(rows)):
+            copy_in(self.particles, row, rows[row])
+
+    def _build(self) -> None:
+        while neighbours.build(self.particles, self.pairs, self._grid) != neighbours.OK:
+            self.pairs, self._grid = neighbours.roomier(self.pairs, self._grid)
+
+    def _by_particle(self, vectors: np.ndarray) -> np.ndarray:
+        out = np.empty((self.system.particles, 3))
+        copy_out(self.particles._replace(phase=vectors.reshape(1, -1)), 0, out)
+        return out
+
+    @property
+    def forces(self) -> np.ndarray:
+        return self._by_particle(self.particles.forces)
+
+    def fill(self, rows: np.ndarray, every: int) -> None:
+        self._cursor[:] = 0
+        while status := integrate(
+            self.particles, self.pairs, self._grid, self.field, self._walls, self._body,
+            self._splitting, self._bath, every, rows, self._cursor,
+        ):  # fmt: skip
+            if status == neighbours.BLOWN:
+                raise BlowUp(f"the trajectory blew up between steps {self.step} and {self.step + len(rows) * every}")
+            self._build()
+        self.step += len(rows) * every
+
+    def phase(self) -> np.ndarray:
+        out = np.empty((2, self.system.particles, 3))
+        for row in range(2):
+            copy_out(self.particles, row, out[row])
+        return out
+
+    def set_velocities(self, velocities: np.ndarray) -> None:
+        copy_in(self.particles, 1, velocities)
+        self._walls.ledger[0] = np.nan
+        if self.dynamics.integrator == "gear":
+            for row, values in enumerate(_gear_derivatives(self.system, self.dynamics.timestep, self.state), 2):
+                copy_in(self.particles, row, values)
+
+    def set_temperature(self, kT: float) -> None:
+        super().set_temperature(kT)
+        self._bath = self._bath._replace(kT=float(kT))
+
+    @property
+    def state(self) -> State:
+        particles, memory = (
+            self.particles,
+            {"thermostat": self._bath.variables.copy(), "ledger": self._walls.ledger.copy()},
+        )
+        if len(particles.phase) > 2:
+            memory["derivatives"] = np.array([self._by_particle(row) for row in particles.phase[2:]])
+        if not lists_all_pairs(self.system):
+            used = particles.ids[: WIDTH * particles.used[0]]
+            memory |= {"anchors": self._by_particle(self._grid.anchors), "order": used[used >= 0]}
+        positions, velocities = self.phase()
+        return State(positions, velocities, self._bath.random.copy(), self.step, memory)
+
+    def _series(self, rows: np.ndarray) -> Samples:
+        constants = self.constants
+        series = {
+            "potential_energy": rows[:, POTENTIAL] + constants.energy,
+            "virial": rows[:, VIRIAL] + constants.virial,
+            "hypervirial": rows[:, HYPERVIRIAL] + constants.hypervirial,
+            "cutoff_energy": rows[:, CUTOFF],
+            "reservoir_energy": rows[:, RESERVOIR],
+        }
+        if self.columns > COLUMNS:
+            series["strain_gradient"], series["born"] = strain_derivatives(rows[:, COLUMNS:], constants)
+        return series
+
+
+def _gear_derivatives(system: System, h: float, state: State) -> np.ndarray:
+    accelerations = {}
+    for sign in (-1, 1):
+        trajectory = SmoothTrajectory(system, Dynamics(sign * h, "yoshida"), replace(state, memory={}))
+        for time in range(3):
+            trajectory.run(1, min(time, 1))
+            accelerations[sign * time] = trajectory.forces / system.particle_masses[:, None]
+    return gear.starting_derivatives(np.array([accelerations[time] for time in range(-2, 3)]), h)

@@ -1,0 +1,64 @@
+"""Checkpoints: NumPy archives, without pickles, of progress and state. Writing one is the commit."""
+
+import io
+import json
+import zipfile
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.errors import InputError
+from .progress import Progress
+from .storage import Storage
+from .store_format import CHECKPOINTS
+
+Arrays = dict[str, np.ndarray]
+EXCHANGE_KEY, PLACEMENT_KEY = f"{CHECKPOINTS}/exchange.npz", f"{CHECKPOINTS}/ladder.json"
+
+
+class Checkpoint(NamedTuple):
+    progress: list[Progress]
+    states: list[Arrays]
+    shared: Arrays
+
+
+def rung_key(rung: int) -> str:
+    return f"{CHECKPOINTS}/{rung}.npz"
+
+
+def encode(progress: Sequence[Progress], states: Sequence[Arrays], shared: Arrays) -> bytes:
+    text = np.frombuffer(json.dumps([asdict(each) for each in progress]).encode(), np.uint8)
+    arrays: dict[str, Any] = {f"{k}/{name}": value for k, state in enumerate(states) for name, value in state.items()}
+    arrays |= {f"shared/{name}": value for name, value in shared.items()}
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, progress=text, **dict(sorted(arrays.items())))
+    return buffer.getvalue()
+
+
+def read(storage: Storage, key: str, with_states: bool) -> Checkpoint | None:
+    data = storage.get(key)
+    if data is None:
+        return None
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            progress = [Progress(**each) for each in json.loads(archive["progress"].tobytes())]
+            found = Checkpoint(progress, [{} for _ in progress], {})
+            for path in archive if with_states else ():
+                owner, _, name = path.partition("/")
+                if name:
+                    (found.shared if owner == "shared" else found.states[int(owner)])[name] = archive[path]
+            return found
+    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{storage.name}/{key} is damaged ({error}). Remove that file, and the same `run` makes its part again."
+        ) from None
+
+
+def read_all(storage: Storage, rungs: int, with_states: bool) -> Checkpoint:
+    """Once exchange has begun, its one checkpoint speaks for all rungs. A rung without any has not started."""
+    if joint := read(storage, EXCHANGE_KEY, with_states):
+        return joint
+    own = [read(storage, rung_key(rung), with_states) or Checkpoint([Progress()], [{}], {}) for rung in range(rungs)]
+    return Checkpoint([each.progress[0] for each in own], [each.states[0] for each in own], {})

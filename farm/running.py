@@ -1,0 +1,95 @@
+"""A run from start to end: the checks, the store, the actors and the coordinators."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from functools import cache
+from typing import Any
+
+import xarray as xr
+
+from ..core.errors import InputError
+from . import resources
+from .bars import progress_display
+from .config import MOST_RUNGS
+from .config_file import ConfigSource, load_config
+from .coordinator import Coordinator
+from .exchange_coordinator import ExchangeCoordinator
+from .job import LARGEST_LOOKS, Job, prepare
+from .layout import Layout, layout
+from .local_ray import local_ray
+from .placement import place_rungs
+from .pool import Pool
+from .reader import open_store
+from .storage import Storage, StorePath
+from .writer import Writer, open_writer, stored_samples
+
+
+def memory_needed(job: Job, workers: int) -> float:
+    """By the coordinator and so many workers on one machine."""
+    reach = min(
+        job.systems[0].interaction.range / min(system.spacing for system in job.systems), job.particles ** (1 / 3)
+    )
+    replica = resources.PROCESS_BYTES + job.particles * (resources.BYTES_PER_PARTICLE + 4 * reach**3)
+    return (workers + 1) * replica + len(job.rungs) * job.particles * resources.STATE_BYTES
+
+
+def require_room(job: Job, plan: Layout, storage: Storage, workers: int) -> None:
+    shorter = "run.steps" if job.run.steps else "run.duration", "Shorten the run, or sample less often."
+    new = 1 - stored_samples(storage, plan) / plan.sizes["sample"]
+    series = new * len(job.rungs) * plan.bytes_per_rung("sample", "frame")
+    states, free = new * len(job.rungs) * job.particles * resources.STATE_BYTES, storage.free_bytes()
+    resources.require_disk(series, free, *shorter)
+    resources.require_disk(series + states, free, "system.particles", "Use fewer particles or rungs.")
+    resources.require_memory(3 * plan.bytes_per_rung("sample"), *shorter)  # to analyse one rung
+    remedy = "Use fewer particles, rungs or workers, or a shorter cutoff."
+    resources.require_memory(memory_needed(job, workers), "system.particles", remedy)
+
+
+def coordinate(job: Job, writer: Writer, pool: Callable[[], Pool], progress: bool) -> None:
+    """Take a store from wherever it stands to the end. `pool` is called only if there is work."""
+    if job.ladder.places_itself:
+        job = place_rungs(job, writer, pool)
+        writer.lay_out(layout(job))
+    with progress_display(job, progress) as report:
+        alone = Coordinator(job, writer, report)
+        if alone.ready:
+            alone.run(pool())
+        if job.ladder.exchange and (together := ExchangeCoordinator(job, writer, report)).active:
+            together.run(pool())
+
+
+def run(
+    config: ConfigSource,
+    out: StorePath,
+    *,
+    workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run or resume a ladder into the store `out`, and return that as `open_store` does.
+
+    `config` is the path of a TOML file, or a mapping with its keys; `overrides` changes some, by dotted names
+    such as "run.steps". `workers` defaults to one for each CPU. `progress` shows bars on standard error.
+    A rung that fails or does not thermalize raises nothing: see its `phase`, and `status` for the reason.
+    Raises InputError for a mistake in the config or a store that it does not belong to, and RunError if the
+    machines or the disk give out.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: at least 1 is needed, got {workers}.")
+    job, storage = prepare(*load_config(config, overrides)), Storage(out)
+    placed = not job.ladder.places_itself
+    most = min(workers or MOST_RUNGS, len(job.rungs) if placed else MOST_RUNGS)
+    cpus = min(most, workers or resources.cpus())
+    require_room(job, layout(job, with_minimum=False), storage, cpus)
+    if storage.attributes() is None:
+        job.warm_up()  # its refusals come before anything is written
+    with open_writer(storage, layout(job, placed)) as writer, ExitStack() as stack:
+
+        @cache
+        def pool() -> Pool:
+            block_bytes = 2 * LARGEST_LOOKS + 4 * job.particles * resources.STATE_BYTES
+            ray = stack.enter_context(local_ray(cpus, 2 * cpus * block_bytes))
+            return stack.enter_context(closing(Pool(ray, most, job.run.block_timeout)))
+
+        coordinate(job, writer, pool, progress)
+    return open_store(out)
