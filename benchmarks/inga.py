@@ -1,13 +1,22 @@
 """The cost of INGA beside that of the simulation it is meant to save, and how that cost grows."""
 
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
 from omegafarm.analysis.gaussianization import INGA
+from omegafarm.analysis.inga_series import inga
+from omegafarm.farm import run, status
 
 FITTED, DRAWN, LAMMPS_STEPS = 20_000, 200_000, 20_000
+CONFIG = Path(__file__).parents[1] / "configs" / "lj-fluid.toml"
+RECIPES = {  # Chang 2003, section V: short steps, long steps, steps between samples, replicas, variables
+    "nvt": (10_000, 175_000, 20, 350, ("potential_energy", "pressure")),
+    "nve": (20_000, 200_000, 1, 10, ("temperature", "pressure")),
+}
 
 
 def _liquid(rng: np.random.Generator, count: int) -> np.ndarray:
@@ -47,3 +56,30 @@ def measure(lammps_step_seconds: float) -> list[dict]:
             {"work": f"INGA, {name}: ten times the data", "ratio": _seconds(shape, 10) / once, "target": 12.0},
         ]
     return rows
+
+
+def print_costs(ensemble: str, folder: Path) -> None:
+    """Chang's short run, INGA and long run. Two runs that differ only in length give the time of a step."""
+    short, long, every, replicas, variables = RECIPES[ensemble]
+    settings = {"ladder.ensemble": ensemble, "ladder.temperatures": [1.191], "run.sample_every": every}
+    seconds, out = [], folder
+    for k, steps in enumerate((short, 2 * long, short)):  # the first compiles
+        start, out = time.perf_counter(), folder / f"{ensemble}{k}.zarr"
+        store = run(CONFIG, out, workers=1, overrides=settings | {"run.steps": steps})
+        seconds.append(time.perf_counter() - start)
+    step = (seconds[1] - seconds[2]) / (2 * long - short)
+    inga(store, replicas=1, variables=variables)  # simulates the normality test's null, once
+    start = time.perf_counter()
+    inga(store, replicas=replicas, variables=variables)
+    resampling = time.perf_counter() - start
+    before = status(out)["thermalization_steps"].item() * step
+    print(
+        f"{ensemble}: thermalization {before:.2f} s, short run {short * step:.2f} s, INGA {resampling:.2f} s, "
+        f"long run {long * step:.2f} s"
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        for kind in RECIPES:
+            print_costs(kind, Path(scratch))
