@@ -1,0 +1,3 @@
+"""The commands that read and write other programs' files."""
+
+COMMANDS = ()
