@@ -109,6 +109,7 @@ def _average(dataset: xr.Dataset, stored: str, name: str, long_name: str) -> xr.
         elif count:
             mean[i] = values[i, valid[i]].mean(axis=0)
         warnings.append("" if enough else f"{count} snapshots, and errors need {FEWEST_SNAPSHOTS}: raise run.steps")
+    error[mean == 0] = np.nan  # a bin that was never reached is not known to be empty
     dims = ("rung", histograms.dims[2])
     return xr.Dataset(
         {

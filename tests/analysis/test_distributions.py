@@ -63,6 +63,11 @@ def test_pair_distribution_averages_committed_snapshots(run):
     assert (found[1] < 2).all() and np.isnan(error[1]).all() and "3 snapshots" in table["warnings"][1].item()
 
 
+def test_an_empty_bin_claims_no_precision(run):
+    table = pair_distribution(run.assign(pair_histogram=run["pair_histogram"] * [0, 1, 1, 1])).isel(rung=0)
+    assert list(table["pair_distribution_err"].isnull()) == [True, False, False, False]
+
+
 @pytest.mark.parametrize("function", [h_function, velocity_distribution, pair_distribution])
 def test_a_pseudo_series_shows_its_source_and_a_bare_dataset_is_refused(run, function):
     table = function(pseudo_series(run, replicas=1))
