@@ -22,8 +22,9 @@ class Expression:
 
     __array_ufunc__ = None  # so that array * expression comes here
 
-    def __init__(self, operation: str, *arguments: Expression, terms: dict[Any, Any] | None = None) -> None:
-        self.operation, self.arguments, self.terms = operation, arguments, terms or {}
+    def __init__(self, operation: str, *arguments: Expression, terms: Any = None, **options: Any) -> None:
+        self.operation, self.arguments, self.options = operation, arguments, options
+        self.terms: dict[tuple[float, float], Any] = terms or {}
 
     def __add__(self, other: Any) -> Expression:
         other = lift(other)
@@ -57,7 +58,7 @@ class Expression:
             return Expression("reciprocal", self) ** -power
         if power % 1:
             # Not sqrt(x) x^n, whose derivative would be 0/0 where x = 0, as at a soft sphere's cutoff.
-            return Expression("half_power", self, terms={"twice": int(2 * power)})
+            return Expression("half_power", self, twice=int(2 * power))
         if power <= 1:
             return self if power else lift(1.0)
         half = self ** (power // 2)
@@ -118,7 +119,7 @@ class Expression:
                 fixed[node] = sum((_powers({(0, q): c * r**p}) for (p, q), c in node.terms.items()), ZERO)
             else:
                 arguments = [fixed[argument] for argument in node.arguments]
-                fixed[node] = Expression(node.operation, *arguments, terms=node.terms)
+                fixed[node] = Expression(node.operation, *arguments, **node.options)
                 constant = (each.operation == "powers" and set(each.terms) <= {(0, 0)} for each in arguments)
                 if arguments and all(constant):
                     fixed[node] = lift(fixed[node](r, 1.0))
@@ -134,7 +135,7 @@ class Expression:
                     terms = (c * r**p * np.power(v, q) for (p, q), c in node.terms.items())
                     values[node] = sum(terms, np.zeros_like(r))
                 else:
-                    values[node] = _NUMPY[node.operation](*(values[a] for a in node.arguments), **node.terms)
+                    values[node] = _NUMPY[node.operation](*(values[a] for a in node.arguments), **node.options)
         return values[self]
 
 
@@ -170,7 +171,7 @@ def _partials(node: Expression) -> tuple[Expression | None, ...]:
         case "reciprocal":
             return (-(node * node),)
         case "half_power":
-            twice = node.terms["twice"]
+            twice = node.options["twice"]
             return (twice / 2 * (x ** (twice / 2 - 1) if twice > 1 else 1 / node),)
         case "exp":
             return (node,)

@@ -82,7 +82,7 @@ class Formula:
                 self._refuse(at, f"this is not arithmetic. {_ALLOWED}")
         numbers = [result]
         if isinstance(result, Expression):
-            numbers = [*result.terms, *result.terms.values()] if result.operation == "powers" else []
+            numbers = [*result.terms, *result.terms.values()]
         if not all(np.isfinite(each).all() for each in numbers):
             self._refuse(at, "this part is not a finite number.")
         return result

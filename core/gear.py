@@ -10,7 +10,8 @@ from .lanes import WIDTH
 from .neighbours import CLUSTER, Particles
 
 DERIVATIVES = 4
-# 3/20 is for forces that do not depend on velocity; Chang's 3/16 is for those that do.
+# 3/20 is for forces that do not depend on velocity; Chang's 3/16 is for those that do. It cancels
+# the leading error, so that this fifth-order predictor gives trajectories of sixth order.
 _CORRECTOR = (3 / 20, 251 / 360, 1.0, 11 / 18, 1 / 6, 1 / 60)
 
 

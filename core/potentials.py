@@ -45,9 +45,9 @@ def tabulated(tables: list[list[np.ndarray]]) -> Expression:
     values = np.concatenate(pieces).ravel()
     low, high = (np.reshape([table[end, 0] for table in flat], (len(tables), -1)) for end in (0, -1))
     position = (R - low) * (intervals / (high - low)) + (1 + 1e-12)
-    interval = Expression("floor", position, terms={"last": intervals})
+    interval = Expression("floor", position, last=intervals)
     start = 4 * interval + 4.0 * (intervals + 1) * np.arange(len(flat)).reshape(low.shape)
-    a, b, c, d = (Expression("fetch", start + k, terms={"table": values}) for k in range(4))
+    a, b, c, d = (Expression("fetch", start + k, table=values) for k in range(4))
     t = position - interval
     return ((a * t + b) * t + c) * t + d
 

@@ -111,11 +111,11 @@ class _Assembler:
             case "powers":
                 return self.powers(node.terms)
             case "half_power":
-                return self.half_power(arguments[0], node.terms["twice"])
+                return self.half_power(arguments[0], node.options["twice"])
             case "floor":
-                return self.emit("floor", *arguments, immediate=node.terms["last"])
+                return self.emit("floor", *arguments, immediate=node.options["last"])
             case "fetch":
-                table = node.terms["table"]
+                table = node.options["table"]
                 return self.emit("fetch", *arguments, immediate=(self.table_offset(table), len(table)))
         return self.emit(node.operation, *arguments)
 

@@ -33,12 +33,12 @@ def _skin(system: System) -> float:
     return float(min(chosen, system.box.min() - reach) if system.boundary == "periodic" else chosen)
 
 
-def _walls(system: System, state: State) -> walls.Walls:
+def _walls(system: System, state: State, timestep: float) -> walls.Walls:
     kind, size = {"box": (walls.BOX, 0.0), "sphere": (walls.SPHERE, system.box[0] / 2)}.get(system.boundary, (0, 0.0))
     if system.container or system.connectivity:
         kind, size = (walls.CONTAINER if system.container else walls.CONNECTED), system.container or system.connectivity
     queue, ledger = np.zeros(system.particles if kind else 0, np.int64), state.memory.get("ledger", [np.nan, 0, 0])
-    return walls.Walls(kind, float(size), system.box / 2, queue, np.array(ledger))
+    return walls.Walls(kind, float(size), system.box / 2, queue, system.spacing / 2 / abs(timestep), np.array(ledger))
 
 
 class SmoothTrajectory(Trajectory):
@@ -54,7 +54,7 @@ class SmoothTrajectory(Trajectory):
         self._lay_out(state, [np.array(row) for row in rows])
         self.field = field(system.interaction, len(self.particles.ids), elastic)
         compute_forces(self.particles, self.pairs, self.field)
-        self._walls, self._cursor = _walls(system, state), np.zeros(3, np.int64)
+        self._walls, self._cursor = _walls(system, state, dynamics.timestep), np.zeros(3, np.int64)
         self._splitting = np.array(dynamics.splitting, float) * [1, dynamics.timestep]
         vectors = np.empty((2 * self.tracks_motion, system.particles, 3))
         self._body = Body(vectors, self._masses, self._pivot, self._fixed)

@@ -9,9 +9,9 @@ from . import gear
 from .dynamics import CHAIN, CORRECT, DRIFT, FORCE, FRICTIONS, KICK, LANGEVIN, PREDICT
 from .forces import Field, add_curvature, compute_energies, compute_forces, compute_strains
 from .jit import helper, kernel
-from .lanes import WIDTH, load, store
+from .lanes import WIDTH, largest, load, maximum, splat, store
 from .motion import MOMENTS, SPIN, TURNING, VELOCITY, constrain, moments
-from .neighbours import BLOWN, CLUSTER, OK, Grid, PairList, Particles, place, refresh
+from .neighbours import BLOWN, CLUSTER, OK, Grid, PairList, Particles, place, refresh, vector
 from .thermostats import Bath, bulgac_kusnezov, chain_energy, friction_energy, kinetic_energy, langevin, nose_hoover
 from .trajectory import COLUMNS, CUTOFF, HYPERVIRIAL, KINETIC, POTENTIAL, RESERVOIR
 from .walls import OPEN, Walls, confine, drift
@@ -72,23 +72,34 @@ def _note_energies(particles: Particles, pairs: PairList, field: Field, sample: 
 
 
 @helper
-def _make_good(particles: Particles, walls: Walls, body: Body, sample: np.ndarray) -> int:
+def _has_blown_up(particles: Particles, walls: Walls, sample: np.ndarray, isolated: bool) -> bool:
+    """Whether a particle is past the speed limit, or an isolated system has gained or lost most of its heat."""
+    fastest = splat(0.0)
+    for cluster in range(particles.used[0]):
+        vx, vy, vz = vector(particles.phase[1], cluster)
+        fastest = maximum(fastest, vx * vx + vy * vy + vz * vz)
+    ledger, energy = walls.ledger, sample[KINETIC] + sample[POTENTIAL] - sample[CUTOFF]
+    if isolated:
+        ledger[0] = energy if math.isnan(ledger[0]) else ledger[0]
+        ledger[1] = max(ledger[1], sample[KINETIC] + 0.02 * abs(sample[POTENTIAL]))
+    strayed = isolated and abs(energy - ledger[0]) > (0.5 if walls.kind == OPEN else 0.1) * ledger[1]
+    return strayed or not math.isfinite(energy) or largest(fastest) > walls.speed_limit**2
+
+
+@helper
+def _make_good(particles: Particles, walls: Walls, body: Body, sample: np.ndarray) -> None:
     """A bounce costs a little energy, of second order in the time step. Scaling gives it back, lest it add up."""
     ledger, found = walls.ledger, sample[COLUMNS - MOMENTS :]
     energy = sample[KINETIC] + sample[POTENTIAL] - sample[CUTOFF]
-    ledger[0], ledger[1] = energy if math.isnan(ledger[0]) else ledger[0], max(ledger[1], sample[KINETIC])
-    if not abs(energy - ledger[0]) <= 0.1 * ledger[1]:
-        return BLOWN
     kinetic = sample[KINETIC] + ledger[0] - energy
     for axis in range(3):
         kinetic -= 0.0 if math.isnan(body.fixed[0, 0]) else body.masses.sum() * found[VELOCITY + axis] ** 2 / 2
         kinetic -= 0.0 if math.isnan(body.fixed[1, 0]) else found[SPIN + axis] * found[TURNING + axis] / 2
-    if ledger[2] and kinetic > abs(energy - ledger[0]):
+    if kinetic > abs(energy - ledger[0]):
         constrain(body.vectors[0], body.vectors[1], body.masses, body.pivot, body.fixed, kinetic, found)
         copy_in(particles, 1, body.vectors[1])
         _note_motion(particles, body, sample)
         ledger[2] = 0
-    return OK
 
 
 @kernel
@@ -158,8 +169,8 @@ def integrate(
         if thermostat != LANGEVIN or every == 0:
             _note_motion(particles, body, sample)
         sample[RESERVOIR] = chain_energy(bath) if thermostat == CHAIN else friction_energy(bath)
-        if not math.isfinite(sample[POTENTIAL] + sample[KINETIC]):
+        if _has_blown_up(particles, walls, sample, thermostat < 0):
             return BLOWN
-        if walls.kind != OPEN and thermostat < 0 and _make_good(particles, walls, body, sample) != OK:
-            return BLOWN
+        if thermostat < 0 and walls.ledger[2]:
+            _make_good(particles, walls, body, sample)
     return OK

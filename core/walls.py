@@ -21,7 +21,8 @@ class Walls(NamedTuple):
     size: float  # a radius, or the longest bond
     centre: np.ndarray  # of a box or sphere; a box reaches from the origin to twice this
     queue: np.ndarray  # (particles), work space
-    ledger: np.ndarray  # the energy to be kept (NaN until known), the largest K so far, and bounces not yet made good
+    speed_limit: float  # beyond which a step is no longer dynamics
+    ledger: np.ndarray  # the energy to be kept (NaN until known), the size of K so far, and bounces not yet made good
 
 
 @helper

@@ -26,7 +26,7 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return dict(map(parse_override, settings or []))
 
 
-def show(result: Any, form: Format, dimension: str = "rung") -> None:
+def show(result: Any, form: Format, dimension: str = "rung", lists: tuple[str, ...] = ()) -> None:
     from . import tables
 
-    tables.show(result, dimension, form)
+    tables.show(result, dimension, form, lists)

@@ -30,7 +30,7 @@ def minimize(
     from . import structures
 
     found = structures.minimize(config, out, hops=hops, overrides=overrides(settings))
-    show(found.drop_vars(["positions", "modes"]), form, "structure")
+    show(found, form, "structure", ("frequencies",))
 
 
 COMMANDS = (energy, minimize)

@@ -58,6 +58,11 @@ def _from_lammps(atoms: Any, text: str) -> Structure:
     return Structure(atoms.positions, np.array(atoms.cell), list(stated), species, stated, units and units[1])
 
 
+def _spelled(key: str, value: str) -> str:
+    """A key of extended XYZ in the letter case that ASE wants."""
+    return f"{key.capitalize()}=" + re.sub(r":[sril]:", lambda kind: kind[0].upper(), value.lower())
+
+
 def _read_atoms(data: bytes, text: str, name: str, lammps: bool) -> Any:
     import ase.io
 
@@ -67,8 +72,9 @@ def _read_atoms(data: bytes, text: str, name: str, lammps: bool) -> Any:
         lines = text.strip().splitlines()
         if not 0 < int(lines[0]) <= len(lines) - 2:
             raise ValueError(f"its first line promises {int(lines[0])} atoms, and {len(lines) - 2} lines follow")
-        exponents = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+(\s|$))", "e", "\n".join(lines) + "\n")
-        return ase.io.read(io.StringIO(exponents), format="extxyz")
+        text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+(\s|\"|$))", "e", "\n".join(lines) + "\n")  # Fortran's exponents
+        text = re.sub(r"(?i)\b(lattice|properties)=(\S*)", lambda found: _spelled(*found.groups()), text)
+        return ase.io.read(io.StringIO(text), format="extxyz")
     with tempfile.TemporaryDirectory() as folder:  # ASE tells formats by name and contents
         copy = Path(folder) / Path(name).name
         copy.write_bytes(data if "\0" in text[:4096] else text.encode())

@@ -15,17 +15,18 @@ from rich.text import Text
 _PROSE = ("warnings", "note")
 
 
-def rows(result: xr.Dataset, dimension: str) -> list[dict[str, Any]]:
-    """One object for each step along the dimension, with null for what is undefined."""
+def _defined(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_defined(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def rows(result: xr.Dataset, dimension: str, lists: tuple[str, ...] = ()) -> list[dict[str, Any]]:
+    """One object for each step along the dimension, with null for what is undefined. `lists` have a second one."""
     names = [dimension] * (dimension in result.coords)
     names += [str(name) for name, each in result.variables.items() if each.dims == (dimension,) and name != dimension]
-    columns = [
-        [
-            None if isinstance(value, float) and not math.isfinite(value) else value
-            for value in result[name].values.tolist()
-        ]
-        for name in names
-    ]
+    names += lists
+    columns = [_defined(result[name].values.tolist()) for name in names]
     return [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
@@ -33,7 +34,7 @@ def with_error(value: float, error: float | None) -> str:
     """As in 2.137(14): the standard error in units of the last digits."""
     if not error or error < 1e-12 * abs(value):
         return f"{value:.10g}"
-    decimals = 1 - math.floor(math.log10(error))
+    decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     exponent = math.floor(math.log10(max(abs(value), error)))
     if decimals < 0 or not -4 <= exponent < 7:
         scale = 10.0**exponent
@@ -89,9 +90,9 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
 
 
-def show(result: xr.Dataset, dimension: str, form: str) -> None:
+def show(result: xr.Dataset, dimension: str, form: str, lists: tuple[str, ...] = ()) -> None:
     """The table goes to standard output, and its warnings to standard error."""
-    table_rows = rows(result, dimension)
+    table_rows = rows(result, dimension, lists if form == "json" else ())
     if form == "json":
         print(json.dumps(table_rows, indent=1, allow_nan=False))
     elif form == "csv" and table_rows:
@@ -100,7 +101,11 @@ def show(result: xr.Dataset, dimension: str, form: str) -> None:
         writer.writerows([map(_as_text, row.values()) for row in table_rows])
     elif table_rows:
         _print_table(result, table_rows, dimension)
+        for name in lists:
+            print(f"{name}:", *(f"{value:.6g}" for value in result[name].values.ravel()))
     sys.stdout.flush()
+    for line in str(result.attrs.get("notes", "")).splitlines():
+        print(line, file=sys.stderr)
     for row in table_rows:
         for line in "\n".join(row.get(name) or "" for name in _PROSE).splitlines():
             if line:
