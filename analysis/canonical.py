@@ -21,9 +21,9 @@ def canonical(series: Series, ensemble: Ensemble, jackknife: Jackknife, kt: floa
     return State(
         kt=np.full_like(capacity, kt),
         thermometer=2 * mean(series.kinetic) / f,
-        energy=f * kt / 2 + potential,
+        energy=f * kt / 2 + mean(series.reported + series.rotation),
         potential=potential,
-        cutoff_energy=mean(series.reported - u),
+        cutoff_energy=mean(series.idle),
         pv=n * kt + mean(w),
         inverse_capacity=1 / capacity,
         gruneisen=gruneisen,

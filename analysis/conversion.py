@@ -13,31 +13,34 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .rungs import Ensemble, Series
+from .rungs import Run, Series
 from .state import State
 from .statistics import Array, Jackknife, centred
 
 Shift = Callable[[Array], Array]
 
 
-def convert(state: State, series: Series, ensemble: Ensemble, jackknife: Jackknife) -> State:
-    """An nve state as nvt with a free centre of mass (f = 3n), or an nvt state as nve (f = 3n - 3)."""
+def convert(state: State, series: Series, run: Run, jackknife: Jackknife) -> State:
+    """An nve state as nvt with a free centre of mass (f = 3n), or an nvt state as nve (f = 3n - 3).
+
+    A system that is not periodic keeps its constraints, and so its f.
+    """
+    ensemble, periodic = run.ensemble, run.boundary == "periodic"
     if ensemble.kind == "nve":
-        freedom = 3 * ensemble.particles
+        freedom = 3 * ensemble.particles if periodic else ensemble.freedom
         shift = _to_canonical(state, series, ensemble.freedom, jackknife)
     else:
-        freedom = 3 * ensemble.particles - 3
+        freedom = 3 * ensemble.particles - 3 if periodic else ensemble.freedom
         shift = _to_microcanonical(state, series, freedom, jackknife)
     gained = (freedom - ensemble.freedom) / 2
-    potential = shift(series.reported)
     # The old heat capacity over the new. (dP/dT)_V and B_T stay as they are.
     ratio = 1 / (1 + gained * state.inverse_capacity)
     return State(
         kt=state.kt,
         thermometer=state.kt,
-        energy=state.energy + potential + gained * state.kt,
-        potential=state.potential + potential,
-        cutoff_energy=state.cutoff_energy + shift(series.reported - series.potential),
+        energy=state.energy + shift(series.reported + series.rotation) + gained * state.kt,
+        potential=state.potential + shift(series.reported),
+        cutoff_energy=state.cutoff_energy + shift(series.idle),
         pv=state.pv + shift(series.virial),
         inverse_capacity=state.inverse_capacity * ratio,
         gruneisen=state.gruneisen * ratio,

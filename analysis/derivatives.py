@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from .errors import AnalysisError
-from .estimators import solve
+from .estimators import limits, solve
 from .rungs import Run, read_run
 from .state import Solution, State
 from .statistics import Array
@@ -41,7 +41,8 @@ def derivative(
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = [_row(run, solution, of, by, constant) for solution in solve(dataset, run, estimator, ensemble)]
     columns = {"derivative": Column(f"(d{of}/d{by})_{constant}", f"{UNITS[of]}/{UNITS[by]}")}
-    return tabulate(dataset, columns, rows, estimator=estimator, ensemble=ensemble or run.ensemble.kind)
+    notes = "\n".join(limits(dataset, run, estimator != "difference"))
+    return tabulate(dataset, columns, rows, estimator=estimator, ensemble=ensemble or run.ensemble.kind, notes=notes)
 
 
 def _jacobian(run: Run, state: State, volume: float, x: str, y: str) -> Array:

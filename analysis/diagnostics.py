@@ -1,6 +1,7 @@
 """Reasons to distrust a rung's estimates, each given with its numbers and its remedy."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -42,7 +43,7 @@ def examine(run: Run, rung: Rung, series: Series, inverse_power: int = 1) -> tup
 def _too_short(series: Series) -> Iterator[str]:
     counts = {
         "potential energy": mean_error(series.potential).independent_samples,
-        "virial": mean_error(series.virial).independent_samples,
+        "virial": mean_error(series.virial).independent_samples if np.isfinite(series.virial[0]) else np.inf,
         "squared energy fluctuation": mean_error(centred(series.potential) ** 2).independent_samples,
     }
     name, count = min(counts.items(), key=lambda item: item[1])
@@ -54,19 +55,33 @@ def _too_short(series: Series) -> Iterator[str]:
         )
 
 
-def _drift(run: Run, series: Series) -> Iterator[str]:
+class Drift(NamedTuple):
+    """How well the energy, or a thermostat's pseudo-energy, is conserved."""
+
+    change: float  # from the first tenth of the run to the last
+    wander: float  # rms
+    spread: float  # of K, and at least rounding
+
+
+def energy_drift(run: Run, series: Series) -> Drift | None:
+    """None where a random thermostat leaves nothing conserved."""
     conserved, pieces = series.kinetic + series.potential, 1
     if run.ensemble.kind == "nvt":
         if series.reservoir is None:
-            return
+            return None
         # A thermostat removes the spurious heat, so only its rate matters, not how long the run is.
         conserved = conserved + series.reservoir
         pieces = max(1, int(mean_error(series.potential).independent_samples / 500))
     wander = np.sqrt(np.mean([piece.var() for piece in np.array_split(conserved, pieces)]))
-    spread = series.kinetic.std()
-    if wander > DRIFT_LIMIT * spread + 1e-9 * np.abs(conserved).max():
-        n, tenth = run.ensemble.particles, len(conserved) // 10
-        change = conserved[-tenth:].mean() - conserved[:tenth].mean()
+    tenth = len(conserved) // 10
+    change = conserved[-tenth:].mean() - conserved[:tenth].mean()
+    return Drift(change, wander, series.kinetic.std() + 1e-8 * np.abs(conserved).max())
+
+
+def _drift(run: Run, series: Series) -> Iterator[str]:
+    drift = energy_drift(run, series)
+    if drift and drift.wander > DRIFT_LIMIT * drift.spread:
+        n, (change, wander, spread) = run.ensemble.particles, drift
         yield (
             f"the conserved energy drifts: per particle it changes by {change / n:.2g} over the run and "
             f"varies by {wander / n:.2g} (rms), against {spread / n:.2g} for the kinetic energy. "

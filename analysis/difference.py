@@ -5,21 +5,22 @@ slope, at the rung, of the parabola through it and its neighbours. The next orde
 """
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
 from .state import Resampling, Solution, State
-from .statistics import Array, Estimate
+from .statistics import Array, Estimate, Jackknife, joint_error
 
 
 class Pooled:
-    """Rows for a formula over several independent rungs, each resampled while the others stay put.
+    """Rows for a formula over several rungs, each resampled while the others stay put.
 
     The rows come twice: for the stencil in use, then for the stencil that checks it.
     """
 
-    def __init__(self, fits: dict[int, tuple[State, Resampling]]) -> None:
-        self._fits = fits
+    def __init__(self, fits: dict[int, tuple[State, Resampling]], exchange: bool) -> None:
+        self._fits, self._exchange = fits, exchange
         ends = np.cumsum([len(state.kt) for state, _ in fits.values()])
         self._slots = {i: slice(end - len(fits[i][0].kt), end) for i, end in zip(fits, ends, strict=True)}
         self.length = int(ends[-1])
@@ -34,28 +35,28 @@ class Pooled:
     def estimate(self, rows: Array) -> Estimate:
         """The error includes as much of the gap between the stencils as its own noise does not explain."""
         used, check = rows.reshape(2, -1)
-        variance = self._variance(used)
-        if np.isnan(variance):
-            return Estimate(np.nan, np.nan)
-        truncation = np.fmax((check[0] - used[0]) ** 2 - self._variance(check - used), 0)
-        return Estimate(float(used[0]), float(np.sqrt(variance + truncation)))
+        return self._noisy(used).widened(self._noisy(check - used).unexplained)
 
-    def _variance(self, rows: Array) -> float:
-        return sum(self._fits[i][1].estimate(rows[slot]).error ** 2 for i, slot in self._slots.items())
+    def _noisy(self, rows: Array) -> Estimate:
+        parts = [(cast(Jackknife, self._fits[i][1]), rows[slot]) for i, slot in self._slots.items()]
+        error = joint_error(parts, self._exchange)
+        return Estimate(np.nan if np.isnan(error) else float(rows[0]), error)
 
 
-def along_ladder(solutions: Sequence[Solution]) -> list[Solution]:
+def along_ladder(solutions: Sequence[Solution], exchange: bool) -> list[Solution]:
     """Replace each rung's response functions with differences between the averages of its neighbours."""
     fits = {i: s.fit for i, s in enumerate(solutions) if s.fit and np.isfinite(s.fit[0].energy).all()}
     volumes = np.array([solution.rung.volume for solution in solutions])
     targets = np.array([solution.rung.target_temperature for solution in solutions])
     if not np.isfinite(targets).all():
         targets = np.array([solution.rung.target_energy for solution in solutions])
+    if not np.isfinite(targets).all():
+        targets = np.array([solution.fit[0].energy[0] if solution.fit else np.nan for solution in solutions])
     results = list(solutions)
     for i in fits:
         heated = _stencil(i, targets, [j for j in fits if _same(volumes[j], volumes[i])])
         squeezed = _stencil(i, volumes, [j for j in fits if _same(targets[j], targets[i])])
-        pooled = Pooled({j: fits[j] for j in (*heated, *squeezed)})
+        pooled = Pooled({j: fits[j] for j in (*heated, *squeezed)}, exchange)
         states = {j: pooled.state(j) for j in (*heated, *squeezed)}
         used = _differentiate(states, volumes, heated[:3], squeezed[:3])
         check = _differentiate(states, volumes, _other_order(heated), _other_order(squeezed))
@@ -63,14 +64,17 @@ def along_ladder(solutions: Sequence[Solution]) -> list[Solution]:
         warnings = [
             *solutions[i].warnings,
             *_remarks(len(heated), "at this volume", "the response functions", "energies or temperatures"),
-            *_remarks(len(squeezed), "with this target", "the moduli and what follows from them", "densities"),
         ]
+        if np.isfinite(fits[i][0].pv[0]):
+            warnings += _remarks(
+                len(squeezed), "with this target", "the moduli and what follows from them", "densities"
+            )
         results[i] = Solution(solutions[i].rung, (state, pooled), warnings)
     return results
 
 
 def _same(a: float, b: float) -> bool:
-    return bool(abs(a - b) <= 1e-9 * max(abs(a), abs(b)))
+    return bool(np.isclose(a, b, rtol=1e-9, atol=0, equal_nan=True))
 
 
 def _stencil(rung: int, places: Array, line: list[int]) -> list[int]:

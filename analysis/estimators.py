@@ -12,6 +12,7 @@ from .conversion import convert
 from .diagnostics import examine
 from .difference import along_ladder
 from .errors import AnalysisError
+from .hard_cores import without_fluctuations
 from .rungs import Ensemble, Run, Rung, Series, read_rungs
 from .state import Solution, State
 from .statistics import Jackknife
@@ -23,7 +24,7 @@ class Estimator(NamedTuple):
     at_constant_energy: Callable[[Series, Ensemble, Jackknife], State]
     inverse_power: int = 0  # the highest power of 1/K that it averages
     canonical: bool = False  # whether it also applies to an nvt run
-    across_rungs: Callable[[list[Solution]], list[Solution]] = list
+    across_rungs: Callable[[list[Solution], bool], list[Solution]] | None = None  # told if rungs exchange
 
 
 ESTIMATORS = {
@@ -45,7 +46,28 @@ def solve(dataset: xr.Dataset, run: Run, estimator: str, ensemble: str | None) -
         raise AnalysisError(f"the {estimator} estimator needs an nve run; for nvt use exact or difference")
     if carry and estimator == "density":
         raise AnalysisError("the density estimator's temperature has no canonical counterpart: use exact")
-    return method.across_rungs([_solve(run, *loaded, method, carry) for loaded in read_rungs(dataset)])
+    solutions = [_solve(run, *loaded, method, carry) for loaded in read_rungs(dataset)]
+    return method.across_rungs(solutions, run.exchange) if method.across_rungs else solutions
+
+
+def limits(dataset: xr.Dataset, run: Run, fluctuations: bool = True) -> list[str]:
+    """Why the run as a whole cannot give some quantities, by `fluctuations` or else by differences."""
+    if np.isnan(dataset["volume"].values).all():
+        return ["the system has no volume, so there is no pressure, nor anything that follows from it"]
+    if "virial" not in dataset:
+        return ["the run has no virial, so there is no pressure, nor anything that follows from it"]
+    if run.hard_core and fluctuations:
+        return [
+            "collisions give the mean virial but not its fluctuations, so there are no moduli, and unless U = 0 "
+            "no Grüneisen parameter or thermal pressure and no pressure by another ensemble or entropy: "
+            "use the difference estimator"
+        ]
+    if "hypervirial" not in dataset and fluctuations:
+        return [
+            "the run has no hypervirial, so there are no moduli, C_P, thermal expansion or sound speed: "
+            "use the difference estimator on several densities"
+        ]
+    return []
 
 
 def _solve(run: Run, rung: Rung, series: Series, method: Estimator, carry: bool) -> Solution:
@@ -57,8 +79,14 @@ def _solve(run: Run, rung: Rung, series: Series, method: Estimator, carry: bool)
         state = method.at_constant_energy(series, run.ensemble, jackknife)
     else:
         state = canonical(series, run.ensemble, jackknife, run.boltzmann * rung.target_temperature)
+    if run.hard_core:
+        # An average of impulses is no function of the positions, so it cannot be weighted or carried as one.
+        athermal, weighted = not series.potential.any(), method.at_constant_energy is microcanonical.density
+        if weighted or (carry and not athermal):
+            state = state._replace(pv=state.pv * np.nan)
+        state = without_fluctuations(state, athermal)
     if carry:
-        state = convert(state, series, run.ensemble, jackknife)
+        state = convert(state, series, run, jackknife)
         if np.isnan(state.energy[0]):
             warnings.append(
                 "the averages cannot be carried to nvt, which needs a heat capacity that is clearly finite "

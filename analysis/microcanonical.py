@@ -56,4 +56,4 @@ def _from_phase_volume(series: Series, f: int, n: int, jackknife: Jackknife, mea
 
 def _energies(series: Series, jackknife: Jackknife) -> tuple[Array, Array, Array]:
     mean, u = jackknife.mean, series.reported
-    return mean(series.kinetic + u), mean(u), mean(u - series.potential)
+    return mean(series.kinetic + u + series.rotation), mean(u), mean(series.idle)

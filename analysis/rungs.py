@@ -10,7 +10,9 @@ import xarray as xr
 from .errors import AnalysisError
 from .statistics import Array
 
-SERIES = ("kinetic_energy", "potential_energy", "virial", "hypervirial")
+ENERGIES = ("kinetic_energy", "potential_energy")
+VIRIALS = ("virial", "hypervirial")
+SERIES = (*ENERGIES, *VIRIALS)
 OPTIONAL_SERIES = ("cutoff_energy", "reservoir_energy")
 
 
@@ -30,6 +32,10 @@ class Run(NamedTuple):
     boltzmann: float
     pressure_factor: float  # from energy/volume to the reported pressure
     total_mass: float
+    boundary: str = "periodic"
+    fixed: str = ""  # which of "PLR": the momentum, the angular momentum and the centre of mass
+    hard_core: bool = False
+    exchange: bool = False  # whether rungs swap replicas, and so are correlated
 
 
 class Rung(NamedTuple):
@@ -49,11 +55,17 @@ class Series:
 
     kinetic: Array  # K
     reported: Array  # U, as stored
-    potential: Array  # U less the part that exerts no force: what the dynamics samples
-    virial: Array  # W = -V dU/dV
-    hypervirial: Array  # X = V^2 d2U/dV2
+    potential: Array  # U', which the dynamics samples: U plus `rotation`, less the part that exerts no force
+    virial: Array  # W = -V dU'/dV; NaN if the run has none
+    hypervirial: Array  # X = V^2 d2U'/dV2; likewise
     reservoir: Array | None
     extra: dict[str, Array]
+    rotation: Array | float = 0.0  # the energy of a fixed angular momentum, which is no part of K
+
+    @property
+    def idle(self) -> Array:
+        """The part of U that exerts no force."""
+        return self.reported + self.rotation - self.potential
 
 
 def attribute(dataset: xr.Dataset, name: str) -> Any:
@@ -65,7 +77,7 @@ def attribute(dataset: xr.Dataset, name: str) -> Any:
 
 def read_run(dataset: xr.Dataset) -> Run:
     """The ensemble record and the constants, after checking that the dataset is a run."""
-    for name in (*SERIES, "volume"):
+    for name in (*ENERGIES, "volume"):
         if name not in dataset:
             raise AnalysisError(f"the dataset has no variable {name!r}: it is not an OmegaFarm run")
     kind = attribute(dataset, "ensemble")
@@ -73,27 +85,43 @@ def read_run(dataset: xr.Dataset) -> Run:
         raise AnalysisError(f"the dataset's ensemble is {kind!r}; the estimators need 'nve' or 'nvt'")
     if kind == "nvt" and not (_per_rung(dataset, "target_temperature", np.nan) > 0).all():
         raise AnalysisError("an nvt dataset needs a positive 'target_temperature' on every rung")
-    counts = (int(attribute(dataset, name)) for name in ("particles", "degrees_of_freedom", "volume_power"))
-    constants = (float(attribute(dataset, name)) for name in ("boltzmann", "pressure_factor", "total_mass"))
-    return Run(Ensemble(kind, *counts), *constants)
+    n, f, power = (int(attribute(dataset, name)) for name in ("particles", "degrees_of_freedom", "volume_power"))
+    k, factor, mass = (float(attribute(dataset, name)) for name in ("boltzmann", "pressure_factor", "total_mass"))
+    get = dataset.attrs.get
+    boundary = str(get("boundary", "periodic"))
+    flags = (
+        get("fixed_momentum", boundary == "periodic" and f < 3 * n),
+        get("fixed_angular_momentum", False),
+        get("fixed_centre", boundary == "free" or (boundary == "periodic" and power < n)),
+    )
+    fixed = "".join(letter for letter, flag in zip("PLR", flags, strict=True) if flag)
+    ensemble = Ensemble(kind, n, f, power)
+    return Run(ensemble, k, factor, mass, boundary, fixed, bool(get("hard_core")), bool(get("exchange")))
 
 
-def read_rungs(dataset: xr.Dataset, extra: Sequence[str] = ()) -> Iterator[tuple[Rung, Series]]:
-    """Load each rung in turn, with the `extra` series beside the usual ones."""
-    names = [*SERIES, *(name for name in OPTIONAL_SERIES if name in dataset), *extra]
+def read_rungs(
+    dataset: xr.Dataset, extra: Sequence[str] = (), only: Sequence[int] | None = None, virials: bool = True
+) -> Iterator[tuple[Rung, Series]]:
+    """Load each rung, or `only` those at some positions, with the `extra` series beside the usual ones."""
+    spins = bool(dataset.attrs.get("fixed_angular_momentum")) and "rotational_energy" in dataset
+    names = [*ENERGIES, *(name for name in OPTIONAL_SERIES if name in dataset), *["rotational_energy"] * spins, *extra]
     committed = dataset["committed"].values if "committed" in dataset else None
     volume, temperature, energy, order = (
         _per_rung(dataset, name, np.nan) for name in ("volume", "target_temperature", "target_energy", "order")
     )
     phase = _per_rung(dataset, "phase", "")
-    for i in range(dataset.sizes["rung"]):
-        data = _load(dataset, names, i, None if committed is None else int(committed[i]))
-        kinetic, reported, virial, hypervirial = (data.pop(name) for name in SERIES)
-        potential = reported - data.pop("cutoff_energy", 0.0)
-        reservoir = data.pop("reservoir_energy", None)
+    for i in range(dataset.sizes["rung"]) if only is None else only:
+        derivatives = [name for name in VIRIALS if name in dataset and virials and np.isfinite(volume[i])]
+        wanted = list(dict.fromkeys([*names, *derivatives]))
+        data = _load(dataset, wanted, i, None if committed is None else int(committed[i]))
+        kinetic, reported = (data[name] for name in ENERGIES)
+        virial, hypervirial = (data.get(name, np.broadcast_to(np.nan, kinetic.shape)) for name in VIRIALS)
+        rotation = data["rotational_energy"] if spins else 0.0
+        potential = reported - data.get("cutoff_energy", 0.0) + rotation
+        reservoir, others = data.get("reservoir_energy"), {name: data[name] for name in extra}
         yield (
             Rung(len(kinetic), volume[i], temperature[i], energy[i], str(phase[i]), order[i]),
-            Series(kinetic, reported, potential, virial, hypervirial, reservoir, data),
+            Series(kinetic, reported, potential, virial, hypervirial, reservoir, others, rotation),
         )
 
 

@@ -4,7 +4,7 @@ The series are cut into bins. Leaving one bin out at a time shows what each bin 
 however nonlinear that is (the jackknife). The variance is the summed autocovariance of those contributions.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,15 @@ class Estimate(NamedTuple):
     def nonzero(self) -> bool:
         """Whether the value is over two standard errors from zero, so that one may divide by it."""
         return abs(self.value) > 2 * self.error
+
+    @property
+    def unexplained(self) -> float:
+        """As much of the value's size as its noise does not explain."""
+        return float(np.sqrt(np.fmax(self.value**2 - self.error**2, 0)))
+
+    def widened(self, systematic: float) -> "Estimate":
+        """With a further error, in quadrature."""
+        return Estimate(self.value, float(np.hypot(self.error, systematic)))
 
     def __str__(self) -> str:
         return f"{self.value:.5g} +- {self.error:.2g}"
@@ -54,12 +63,12 @@ class Jackknife:
     def __init__(self, samples: int) -> None:
         self.samples = samples
         edges = _edges(samples, min(samples, MOST_BINS))
-        self._starts = edges[:-1]
+        self.starts = edges[:-1]
         self._kept = samples - np.diff(edges)
 
     def mean(self, series: Array) -> Array:
         """The means of a series of shape (samples, ...), with shape (1 + bins, ...)."""
-        sums = np.add.reduceat(series - series[0], self._starts)
+        sums = np.add.reduceat(series - series[0], self.starts)
         total = sums.sum(axis=0, keepdims=True)
         others = ((total - sums).T / self._kept).T
         return series[0] + np.concatenate([total / self.samples, others])
@@ -78,6 +87,20 @@ class Jackknife:
         if not np.isfinite(rows).all():
             return Estimate(np.nan, np.nan)
         return Estimate(float(rows[0]), _error_of_sum(self.contributions(rows)))
+
+
+def joint_error(parts: Sequence[tuple[Jackknife, Array]], simultaneous: bool) -> float:
+    """The error of a formula over several series, from its rows when each alone is resampled.
+
+    Series that are `simultaneous` may be correlated, so what they contribute at the same time is added first.
+    """
+    if not simultaneous or not all(np.isfinite(rows).all() for _, rows in parts):
+        return float(np.sqrt(sum(jackknife.estimate(rows).error ** 2 for jackknife, rows in parts)))
+    clock = max((jackknife for jackknife, _ in parts), key=lambda jackknife: jackknife.samples).starts
+    terms = np.zeros(len(clock))
+    for jackknife, rows in parts:
+        np.add.at(terms, np.searchsorted(clock, jackknife.starts, "right") - 1, jackknife.contributions(rows))
+    return _error_of_sum(terms)
 
 
 def centred(series: Array) -> Array:

@@ -1,7 +1,7 @@
-"""Results as a dataset with one row per rung."""
+"""Results as a dataset with labelled columns."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -27,33 +27,58 @@ class Row(NamedTuple):
     warnings: Sequence[str]
 
 
+class Table:
+    """Collects columns along some dimensions, in order, with the units of a run."""
+
+    def __init__(self, dataset: xr.Dataset, *dimensions: str) -> None:
+        self._dataset, self._dimensions = dataset, dimensions
+        self._variables: dict[str, tuple] = {}
+
+    def label(self, long_name: str, units: str) -> dict[str, str]:
+        """A variable's attributes."""
+        names = ("energy", "length", "time", "temperature", "pressure")
+        labels = {name: str(attribute(self._dataset, f"{name}_unit")) for name in names}
+        bracketed = {name: f"({label})" if set(label) & set("/* ") else label for name, label in labels.items()}
+        return {"long_name": long_name, "units": labels.get(units.strip("{}")) or units.format(**bracketed)}
+
+    def add(self, name: str, values: Any, long_name: str, units: str = "1", dtype: type = float) -> None:
+        array: np.ndarray = np.array(values, dtype=dtype)
+        self._variables[name] = (self._dimensions[: array.ndim], array, self.label(long_name, units))
+
+    def add_estimates(self, columns: Mapping[str, Column], rows: Sequence[Mapping[str, Estimate]]) -> None:
+        """Each column x with x_err."""
+        for name, (long_name, units) in columns.items():
+            estimates = [row.get(name, UNDEFINED) for row in rows]
+            self.add(name, [estimate.value for estimate in estimates], long_name, units)
+            self.add(f"{name}_err", [estimate.error for estimate in estimates], f"standard error of {long_name}", units)
+
+    def add_warnings(self, rows: Sequence[Sequence[str]]) -> None:
+        self.add("warnings", ["\n".join(row) for row in rows], "warnings, one to a line", "", str)
+
+    def finish(self, coords: Mapping[str, Any] | None = None, notes: Sequence[str] = (), **attrs: Any) -> xr.Dataset:
+        """`notes` are remarks on the whole result."""
+        source = self._dataset.attrs
+        shared = {name: source[name] for name in ("ensemble", "particles", "units") if name in source}
+        return xr.Dataset(self._variables, coords=coords, attrs=shared | {"notes": "\n".join(notes)} | attrs)
+
+
 def tabulate(dataset: xr.Dataset, columns: Mapping[str, Column], rows: Sequence[Row], **attrs: str) -> xr.Dataset:
-    """Each column x with x_err, between the rungs' places on the ladder and their warnings."""
-    labels = {}
-    for name in ("energy", "length", "time", "temperature", "pressure"):
-        label = str(attribute(dataset, f"{name}_unit"))
-        labels[name] = f"({label})" if set(label) & set("/* ") else label
-    variables: dict[str, tuple] = {}
-
-    def add(name: str, values: Sequence, long_name: str, units: str, dtype: type = float) -> None:
-        alone = units.strip("{}")
-        units = attribute(dataset, f"{alone}_unit") if alone in labels else units.format(**labels)
-        variables[name] = ("rung", np.array(values, dtype=dtype), {"long_name": long_name, "units": units})
-
-    particles = attribute(dataset, "particles")
-    add("samples", [row.rung.samples for row in rows], "samples analysed", "1", int)
-    add("density", [particles / row.rung.volume for row in rows], "number density", "1/{length}^3")
+    """One row per rung: each column x with x_err, between the rungs' places on the ladder and their warnings."""
+    table, particles = Table(dataset, "rung"), attribute(dataset, "particles")
+    table.add("samples", [row.rung.samples for row in rows], "samples analysed", "1", int)
+    table.add("density", [particles / row.rung.volume for row in rows], "number density", "1/{length}^3")
     for name, long_name, units in (
         ("target_temperature", "target temperature", "{temperature}"),
         ("target_energy", "target energy per particle", "{energy}"),
     ):
         targets = [getattr(row.rung, name) for row in rows]
         if np.isfinite(targets).any():
-            add(name, targets, long_name, units)
-    for name, (long_name, units) in columns.items():
-        estimates = [row.estimates.get(name, UNDEFINED) for row in rows]
-        add(name, [estimate.value for estimate in estimates], long_name, units)
-        add(f"{name}_err", [estimate.error for estimate in estimates], f"standard error of {long_name}", units)
-    add("warnings", ["\n".join(row.warnings) for row in rows], "warnings, one to a line", "", str)
-    shared = {name: dataset.attrs[name] for name in ("ensemble", "particles", "units") if name in dataset.attrs}
-    return xr.Dataset(variables, coords={"rung": dataset["rung"].values}, attrs=shared | attrs)
+            table.add(name, targets, long_name, units)
+    table.add_estimates(columns, [row.estimates for row in rows])
+    table.add_warnings([row.warnings for row in rows])
+    return table.finish({"rung": dataset["rung"].values}).assign_attrs(attrs)
+
+
+def name_rungs(labels: Sequence[object]) -> str:
+    """The words for one rung or several."""
+    return f"rung{'s' * (len(labels) > 1)} {', '.join(map(str, labels))}"

@@ -1,12 +1,17 @@
-"""State functions and response functions of every rung."""
+"""State functions and response functions of every rung, or of any point between them."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from .estimators import solve
-from .rungs import Run, read_run
+from .errors import AnalysisError
+from .estimators import limits, solve
+from .rungs import Run, Rung, read_run
 from .state import Solution
-from .table import Column, Row, tabulate
+from .statistics import Estimate
+from .table import Column, Row, Table, tabulate
 
 COLUMNS = {
     "temperature": Column("temperature", "{temperature}"),
@@ -22,18 +27,89 @@ COLUMNS = {
     "thermal_expansion": Column("volumetric thermal expansion coefficient", "1/{temperature}"),
     "sound_speed": Column("adiabatic speed of sound, sqrt(B_S/rho)", "{length}/{time}"),
 }
+POTENTIALS = {
+    "entropy": Column("entropy, S/Nk"),
+    "free_energy": Column("Helmholtz free energy per particle", "{energy}"),
+}
 
 
-def thermo(dataset: xr.Dataset, estimator: str = "exact", ensemble: str | None = None) -> xr.Dataset:
+def thermo(
+    dataset: xr.Dataset,
+    estimator: str = "exact",
+    ensemble: str | None = None,
+    *,
+    temperatures: ArrayLike | None = None,
+    energies: ArrayLike | None = None,
+    density: float | None = None,
+    fixed: str | None = None,
+    volume: float | None = None,
+) -> xr.Dataset:
     """The thermodynamics of each rung: every estimate `x` with its standard error `x_err`.
 
     `estimator` is "exact", "large-n", "density" or "difference". `ensemble` ("nve" or "nvt") carries the
-    results to that ensemble at the same temperature. What is undefined is NaN, and `warnings` says why.
+    results to that ensemble at the same temperature. What is undefined is NaN, and `warnings` says why, or
+    the attribute `notes` if it holds for the whole run.
+
+    With `temperatures` (canonical) or `energies` (per particle, microcanonical) the rows are those points
+    instead, reweighted from all rungs, with `entropy` and `free_energy`. `density`, `fixed` and `volume`
+    then act as in `dos`.
     """
     run = read_run(dataset)
+    if temperatures is not None and energies is not None:
+        raise AnalysisError("give temperatures or energies, not both")
+    if temperatures is not None or energies is not None:
+        name, kind, values = (
+            ("temperatures", "nvt", temperatures) if energies is None else ("energies", "nve", energies)
+        )
+        if estimator != "exact" or ensemble not in (None, kind):
+            raise AnalysisError(f"{name} give exact {kind} curves by reweighting: leave out the estimator and ensemble")
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return _curves(dataset, name, values, density, fixed, volume).assign_attrs(ensemble=kind)
+    if (density, fixed, volume) != (None, None, None):
+        raise AnalysisError("density, fixed and volume apply to reweighted curves: give temperatures or energies too")
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = [_row(run, solution) for solution in solve(dataset, run, estimator, ensemble)]
-    return tabulate(dataset, COLUMNS, rows, estimator=estimator, ensemble=ensemble or run.ensemble.kind)
+    notes = "\n".join(limits(dataset, run, estimator != "difference"))
+    return tabulate(dataset, COLUMNS, rows, estimator=estimator, ensemble=ensemble or run.ensemble.kind, notes=notes)
+
+
+def _curves(
+    dataset: xr.Dataset, name: str, values: Any, density: float | None, fixed: str | None, volume: float | None
+) -> xr.Dataset:
+    # Imported here, since the table of rungs needs no SciPy and starts faster without it.
+    from .constraints import choose_target
+    from .curves import keeps_pressure, potentials_at, state_at
+    from .ladder import read_ladder, read_points
+    from .reweighting import Point, Reweighting
+
+    places, canonical = read_points(values, name), name == "temperatures"
+    ladder = read_ladder(dataset, density)
+    run, target, n = ladder.run, choose_target(ladder, fixed, volume), ladder.run.ensemble.particles
+    whole = Reweighting(ladder, target, averages=True)
+    rung, estimate = Rung(0, ladder.volume, np.nan, np.nan, "", np.nan), ladder.stretches.estimate
+    rows, warnings = [], []
+    for place in places:
+        value = run.boltzmann * place if canonical else n * place - float(ladder.idle_at(n * place, reported=True))
+        point, row = Point(canonical, value), {}
+        measure, remarks = whole.locate(point)
+        if measure:
+            state = state_at(measure, point)
+            entropy, free_energy = potentials_at(measure, point, state)
+            found = _row(run, Solution(rung, (state, ladder.stretches), remarks))
+            row, remarks = dict(found.estimates), list(found.warnings)
+            row["entropy"] = estimate(entropy / n).widened(whole.truncation / n)
+            row["free_energy"] = estimate(free_energy / n).widened(whole.truncation * state.kt[0] / n)
+        rows.append(row | {"temperature" if canonical else "energy": Estimate(place, 0.0)})
+        warnings.append(remarks)
+    notes = [target.describe(), whole.scale_note, *whole.gaps, *limits(dataset, run), *ladder.notes]
+    if not keeps_pressure(run, target) and np.isfinite(ladder.volume):
+        notes.append("the pressure, and what follows from it, is not carried to another choice of L or R")
+    table = Table(dataset, "point")
+    table.add("density", np.full(len(places), n / ladder.volume), "number density", "1/{length}^3")
+    table.add_estimates(COLUMNS | POTENTIALS, rows)
+    table.add_warnings(warnings)
+    coords = {"point": np.arange(len(places))}
+    return table.finish(coords, notes, estimator="exact", fixed=target.fixed, absolute=int(whole.absolute))
 
 
 def _row(run: Run, solution: Solution) -> Row:
