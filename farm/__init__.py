@@ -15,10 +15,25 @@ from .errors import RunError
 if TYPE_CHECKING:
     from .reader import by_replica, open_store, status
     from .running import run
+    from .scaling import scale
+    from .scaling_figure import plot_scaling
     from .structures import energy, minimize
+    from .submission import submit
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "RunError", "by_replica", "energy", "minimize", "open_store", "run", "status"]
+__all__ = [
+    "InputError",
+    "RunError",
+    "by_replica",
+    "energy",
+    "minimize",
+    "open_store",
+    "plot_scaling",
+    "run",
+    "scale",
+    "status",
+    "submit",
+]
 
 # Imported on first use, so that `omegafarm --help` loads neither Numba nor Ray nor xarray.
 _HOMES = {
@@ -26,8 +41,11 @@ _HOMES = {
     "energy": "structures",
     "minimize": "structures",
     "open_store": "reader",
+    "plot_scaling": "scaling_figure",
     "run": "running",
+    "scale": "scaling",
     "status": "reader",
+    "submit": "submission",
 }
 
 

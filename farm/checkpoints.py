@@ -2,8 +2,9 @@
 
 import io
 import json
-import zipfile
+import zlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -33,8 +34,15 @@ def encode(progress: Sequence[Progress], states: Sequence[Arrays], shared: Array
     arrays: dict[str, Any] = {f"{k}/{name}": value for k, state in enumerate(states) for name, value in state.items()}
     arrays |= {f"shared/{name}": value for name, value in shared.items()}
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, progress=text, **dict(sorted(arrays.items())))
+    # Progress comes last: damage to the archive's index would hide the later entries without a word.
+    np.savez(buffer, allow_pickle=False, **dict(sorted(arrays.items())), progress=text)
     return buffer.getvalue()
+
+
+def _damaged(storage: Storage, key: str, reason: Any) -> InputError:
+    return InputError(
+        f"{storage.name}/{key} is damaged ({reason}). Remove that file, and the same `run` makes its part again."
+    )
 
 
 def read(storage: Storage, key: str, with_states: bool) -> Checkpoint | None:
@@ -43,6 +51,8 @@ def read(storage: Storage, key: str, with_states: bool) -> Checkpoint | None:
         return None
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            if with_states and (entry := archive.zip.testzip()):
+                raise ValueError(f"{entry} fails its checksum")
             progress = [Progress(**each) for each in json.loads(archive["progress"].tobytes())]
             found = Checkpoint(progress, [{} for _ in progress], {})
             for path in archive if with_states else ():
@@ -50,10 +60,25 @@ def read(storage: Storage, key: str, with_states: bool) -> Checkpoint | None:
                 if name:
                     (found.shared if owner == "shared" else found.states[int(owner)])[name] = archive[path]
             return found
-    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"{storage.name}/{key} is damaged ({error}). Remove that file, and the same `run` makes its part again."
-        ) from None
+    except MemoryError:
+        raise
+    except Exception as error:  # a wrong byte can reach any of the parsers, and each has errors of its own
+        raise _damaged(storage, key, error) from None
+
+
+def encode_placement(placement: dict[str, Any]) -> bytes:
+    return json.dumps(placement | {"crc32": zlib.crc32(json.dumps(placement).encode())}).encode()
+
+
+def read_placement(storage: Storage) -> dict[str, Any] | None:
+    data = storage.get(PLACEMENT_KEY)
+    if data is None:
+        return None
+    with suppress(ValueError, AttributeError):
+        placement = {key: value for key, value in json.loads(data).items() if key != "crc32"}
+        if encode_placement(placement) == data:
+            return placement
+    raise _damaged(storage, PLACEMENT_KEY, "it fails its checksum")
 
 
 def read_all(storage: Storage, rungs: int, with_states: bool) -> Checkpoint:

@@ -1,8 +1,10 @@
 """A private Ray for one run: it listens on loopback, contacts nothing else, and leaves nothing behind."""
 
+import fcntl
 import logging
 import os
 import secrets
+import shutil
 import signal
 import site
 import tempfile
@@ -23,12 +25,13 @@ _SETTINGS = {
     "RAY_AUTH_TOKEN": _TOKEN,
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
+_MARK = "omegafarm.lock"
 _SMALLEST_OBJECT_STORE = 128 * 2**20
 _LONGEST_FOLDER = 32  # Ray's socket paths add about 70 characters, and may have 103
 
 
 @contextmanager
-def _environment(settings: dict[str, str]) -> Iterator[None]:
+def environment(settings: dict[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in settings}
     os.environ.update(settings)
     try:
@@ -41,13 +44,43 @@ def _environment(settings: dict[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
+@contextmanager
+def own_sigterm() -> Iterator[None]:
+    """Take back the handler that `ray.init` replaces."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread() and handler is not None:
+            signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def _private_folder() -> Iterator[Path]:
+    """It is locked while in use, so that those of killed runs can be told, and cleared away."""
+    root = Path(tempfile.gettempdir() if len(tempfile.gettempdir()) < _LONGEST_FOLDER - 12 else "/tmp")
+    for mark in root.glob(f"of-*/{_MARK}"):
+        with suppress(OSError), mark.open() as file:
+            if mark.parent.lstat().st_uid == os.getuid():
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(mark.parent)
+    with (
+        tempfile.TemporaryDirectory(None, "of-", root, ignore_cleanup_errors=True) as folder,
+        Path(folder, "lock").open("w") as file,
+    ):
+        with suppress(OSError):  # a disk without locks
+            fcntl.flock(file, fcntl.LOCK_EX)
+            Path(folder, "lock").rename(Path(folder, _MARK))
+        yield Path(folder)
+
+
 def _start(ray: Any, cpus: int, object_bytes: int, folder: Path) -> None:
     # Without this file in its home, Ray's head asks the cloud metadata addresses who hosts it.
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
     home = str(Path.home())
     # The user's own site-packages are found through HOME as well, and Ray itself may be there.
     user_base = os.environ.get("PYTHONUSERBASE") or site.getuserbase()
-    with _environment({"HOME": str(folder), "PYTHONUSERBASE": user_base}):
+    with environment({"HOME": str(folder), "PYTHONUSERBASE": user_base}):
         ray.init(
             address="local",
             num_cpus=cpus,
@@ -94,18 +127,13 @@ def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
         yield ray
         return
     with ExitStack() as stack:
-        stack.enter_context(_environment(_SETTINGS))
+        stack.enter_context(environment(_SETTINGS))
         # Ray reads these two settings when it is imported, which the program may have done long ago.
         for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
             stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
             setattr(ray_constants, name, False)
-        root = tempfile.gettempdir() if len(tempfile.gettempdir()) < _LONGEST_FOLDER - 12 else "/tmp"
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(None, "of-", root, ignore_cleanup_errors=True)))
+        folder = stack.enter_context(_private_folder())
         stack.callback(_stop, ray, folder, set(psutil.Process().children(recursive=True)))
-        handler = signal.getsignal(signal.SIGTERM)
-        try:
+        with own_sigterm():
             _start(ray, cpus, object_bytes, folder)
-        finally:
-            if threading.current_thread() is threading.main_thread() and handler is not None:
-                signal.signal(signal.SIGTERM, handler)  # Ray puts in its own
         yield ray

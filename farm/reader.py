@@ -10,7 +10,19 @@ from ..core.errors import InputError
 from . import checkpoints
 from .progress import Progress
 from .storage import Storage, StorePath
-from .store_format import THERMALIZATION
+from .store_format import GROWING, THERMALIZATION, VARIABLES, snapshot_samples
+from .zarr_view import ZarrView
+
+
+def _expect_committed(view: ZarrView, members: dict[str, Any], progress: list[Progress], frame_every: int) -> None:
+    for name in members.keys() & VARIABLES.keys() - GROWING:
+        view.expect(name)
+    chunks = {name: members[name]["chunk_grid"]["configuration"]["chunk_shape"] for name in members.keys() & GROWING}
+    for rung, each in enumerate(progress):
+        counts = {"sample": each.samples, "record": each.records, "frame": each.samples // (frame_every or 1)}
+        counts["snapshot"] = len(snapshot_samples(0, each.samples))
+        for name, shape in chunks.items():
+            view.expect(name, rung, counts[VARIABLES[name].dimensions[1]] / shape[1])
 
 
 def _open(store: StorePath) -> tuple[xr.Dataset, list[Progress]]:
@@ -19,10 +31,11 @@ def _open(store: StorePath) -> tuple[xr.Dataset, list[Progress]]:
         reason = "is not an OmegaFarm store" if storage.exists() else "does not exist"
         raise InputError(f"{storage.name} {reason}. Give the folder that `run --out` wrote.")
     options: dict[str, Any] = {"consolidated": True, "chunks": None}
+    view = storage.zarr(read_only=True)
     try:
-        dataset = xr.open_zarr(storage.zarr(read_only=True), **options)
+        dataset = xr.open_zarr(view, **options)
         derived = dataset.attrs.get("derived")
-        trace = xr.Dataset() if derived else xr.open_zarr(storage.zarr(read_only=True), group=THERMALIZATION, **options)
+        trace = xr.Dataset() if derived else xr.open_zarr(view, group=THERMALIZATION, **options)
     except (ValueError, KeyError) as error:
         raise InputError(f"{storage.name} is incomplete ({error}). The same `run` mends it.") from None
     length, rungs = dataset.sizes["sample"], dataset.sizes["rung"]
@@ -30,6 +43,7 @@ def _open(store: StorePath) -> tuple[xr.Dataset, list[Progress]]:
         progress = [Progress("done", samples=int(count)) for count in dataset["committed"].values]
     else:
         progress = checkpoints.read_all(storage, rungs, with_states=False).progress
+        _expect_committed(view, storage.metadata(), progress, dataset.attrs["frame_every"])
     # A finished rung's checkpoint does not know that the run has since been made longer.
     extended = [each.phase == "done" and each.samples < length and not (each.precise or derived) for each in progress]
     records = np.array([each.records for each in progress], int)

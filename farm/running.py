@@ -10,13 +10,13 @@ import xarray as xr
 from ..core.errors import InputError
 from . import resources
 from .bars import progress_display
+from .cluster import any_ray, cluster_address, require_lasting
 from .config import MOST_RUNGS
 from .config_file import ConfigSource, load_config
 from .coordinator import Coordinator
 from .exchange_coordinator import ExchangeCoordinator
 from .job import LARGEST_LOOKS, Job, prepare
 from .layout import Layout, layout
-from .local_ray import local_ray
 from .placement import place_rungs
 from .pool import Pool
 from .reader import open_store
@@ -45,8 +45,8 @@ def require_room(job: Job, plan: Layout, storage: Storage, workers: int) -> None
     resources.require_memory(memory_needed(job, workers), "system.particles", remedy)
 
 
-def coordinate(job: Job, writer: Writer, pool: Callable[[], Pool], progress: bool) -> None:
-    """Take a store from wherever it stands to the end. `pool` is called only if there is work."""
+def coordinate(job: Job, writer: Writer, pool: Callable[[], Pool], progress: bool) -> Job:
+    """Take a store to its end, and return the job with its rungs placed. `pool` is called only if there is work."""
     if job.ladder.places_itself:
         job = place_rungs(job, writer, pool)
         writer.lay_out(layout(job))
@@ -56,6 +56,12 @@ def coordinate(job: Job, writer: Writer, pool: Callable[[], Pool], progress: boo
             alone.run(pool())
         if job.ladder.exchange and (together := ExchangeCoordinator(job, writer, report)).active:
             together.run(pool())
+    return job
+
+
+def object_bytes(job: Job, workers: int) -> int:
+    """Of the blocks that are on their way at one time."""
+    return 2 * workers * (2 * LARGEST_LOOKS + 4 * job.particles * resources.STATE_BYTES)
 
 
 def run(
@@ -63,6 +69,7 @@ def run(
     out: StorePath,
     *,
     workers: int | None = None,
+    address: str | None = None,
     overrides: Mapping[str, Any] | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -70,25 +77,28 @@ def run(
 
     `config` is the path of a TOML file, or a mapping with its keys; `overrides` changes some, by dotted names
     such as "run.steps". `workers` defaults to one for each CPU. `progress` shows bars on standard error.
+    `out` is a folder or an object store's URL. `address` is that of a Ray cluster to join. Without it, the run
+    uses the Ray that this program is connected to or is a job of, or else starts a private one.
     A rung that fails or does not thermalize raises nothing: see its `phase`, and `status` for the reason.
     Raises InputError for a mistake in the config or a store that it does not belong to, and RunError if the
     machines or the disk give out.
     """
     if workers is not None and workers < 1:
         raise InputError(f"--workers: at least 1 is needed, got {workers}.")
+    require_lasting(out)
+    address = cluster_address(address)
     job, storage = prepare(*load_config(config, overrides)), Storage(out)
     placed = not job.ladder.places_itself
     most = min(workers or MOST_RUNGS, len(job.rungs) if placed else MOST_RUNGS)
     cpus = min(most, workers or resources.cpus())
-    require_room(job, layout(job, with_minimum=False), storage, cpus)
+    require_room(job, layout(job, with_minimum=False), storage, 0 if address else cpus)
     if storage.attributes() is None:
         job.warm_up()  # its refusals come before anything is written
     with open_writer(storage, layout(job, placed)) as writer, ExitStack() as stack:
 
         @cache
         def pool() -> Pool:
-            block_bytes = 2 * LARGEST_LOOKS + 4 * job.particles * resources.STATE_BYTES
-            ray = stack.enter_context(local_ray(cpus, 2 * cpus * block_bytes))
+            ray = stack.enter_context(any_ray(address, cpus, object_bytes(job, cpus)))
             return stack.enter_context(closing(Pool(ray, most, job.run.block_timeout)))
 
         coordinate(job, writer, pool, progress)

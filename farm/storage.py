@@ -1,26 +1,99 @@
-"""The place where a store lives: a folder, whose files are replaced whole and durably."""
+"""The place where a store lives. Its files are replaced whole and durably, by one writer at a time."""
 
-import asyncio
 import json
 import os
 import secrets
 import shutil
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 import filelock
-import google_crc32c
-from zarr.abc.buffer import Buffer
-from zarr.storage import LocalStore
 
 from ..core.errors import InputError
 from .store_format import CHECKPOINTS, FORMAT, FORMAT_KEY
+from .zarr_view import ZarrView
 
 StorePath = str | os.PathLike[str]
 UNFINISHED = ".unfinished"
 LOCK = f"{CHECKPOINTS}/writer.lock"
+
+
+class Unreadable(InputError, OSError):
+    """The user's mistake when a store is opened, and the machine's once a run is under way."""
+
+
+def local_path(place: StorePath) -> Path | None:
+    """None for the URL of an object store."""
+    name = os.fspath(place).removeprefix("file://").removeprefix("local://")
+    return None if "://" in name else Path(name)
+
+
+class Storage(ABC):
+    """`Storage(place)` is a folder or, given a URL, a prefix in an object store. Keys are paths below it."""
+
+    def __new__(cls, place: StorePath) -> "Storage":
+        from .object_store import ObjectStore
+
+        return super().__new__(Folder if local_path(place) else ObjectStore)
+
+    def __init__(self, place: StorePath) -> None:
+        self.name = os.fspath(place)
+
+    @abstractmethod
+    def get(self, key: str) -> bytes | None: ...
+
+    @abstractmethod
+    def put(self, key: str, data: bytes) -> None: ...
+
+    @abstractmethod
+    def remove(self, key: str) -> None: ...
+
+    @abstractmethod
+    def keys(self, folder: str = "") -> list[str]:
+        """Of all files below a folder."""
+
+    @abstractmethod
+    def exists(self) -> bool: ...
+
+    @abstractmethod
+    def is_vacant(self) -> bool:
+        """Whether there is nothing here, or only what a start that was cut short leaves."""
+
+    @abstractmethod
+    def free_bytes(self) -> float: ...
+
+    @abstractmethod
+    def create(self, fill: Callable[["Storage"], Any]) -> None:
+        """Have `fill` make the store, unless another run comes first."""
+
+    @abstractmethod
+    def locked(self) -> AbstractContextManager[None]:
+        """Be the one writer, or raise `refusal`."""
+
+    def refusal(self, who: str = "another run") -> InputError:
+        return InputError(f"{self.name} is locked: {who} is writing to it. Wait for that, or choose another --out.")
+
+    def zarr(self, read_only: bool) -> ZarrView:
+        return ZarrView(self, read_only)
+
+    def attributes(self) -> dict[str, Any] | None:
+        """The root's attributes; None unless this is an OmegaFarm store."""
+        root = self.get("zarr.json")
+        try:
+            attributes = json.loads(root or b"")["attributes"]
+            version = attributes[FORMAT_KEY]
+        except (ValueError, KeyError, TypeError):
+            return None
+        if version != FORMAT:
+            raise InputError(f"{self.name} has format {version}, and this release reads {FORMAT}. Upgrade OmegaFarm.")
+        return attributes
+
+    def metadata(self) -> dict[str, Any]:
+        """Of each member, as readers see it; empty while the store is being made."""
+        return (json.loads(self.get("zarr.json") or b"{}").get("consolidated_metadata") or {}).get("metadata", {})
 
 
 def _sync_folder(folder: Path) -> None:
@@ -45,42 +118,13 @@ def write_durably(path: Path, data: Any) -> None:
     _sync_folder(path.parent)
 
 
-def check_chunk(store: str, key: str, chunk: Buffer | None) -> None:
-    """Zarr would notice too, but could not say which chunk it is or what to do."""
-    data = chunk.to_bytes() if chunk is not None and "/c/" in key else None
-    if data is not None and (len(data) < 5 or google_crc32c.value(data[:-4]) != int.from_bytes(data[-4:], "little")):
-        raise InputError(
-            f"{store} is damaged: the chunk {key} fails its checksum. Restore it from a copy; or remove its rung's "
-            f"file in {CHECKPOINTS}, and the same `run` makes that rung again."
-        )
+class Folder(Storage):
+    def __init__(self, place: StorePath) -> None:
+        super().__init__(place)
+        self.path = (local_path(place) or Path()).expanduser().resolve()
 
-
-class _DurableStore(LocalStore):
-    """Zarr's own writes skip fsync, so a commit could reach the disk before the chunks that it counts."""
-
-    async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Buffer | None:
-        chunk = await super().get(key, prototype, byte_range)
-        check_chunk(str(self.root), key, chunk if byte_range is None else None)
-        return chunk
-
-    async def set(self, key: str, value: Buffer) -> None:
-        self._check_writable()
-        await asyncio.to_thread(write_durably, self.root / key, value.as_buffer_like())
-
-    async def set_if_not_exists(self, key: str, value: Buffer) -> None:
-        if not await self.exists(key):
-            await self.set(key, value)
-
-
-class Storage:
-    def __init__(self, path: StorePath) -> None:
-        self.name = os.fspath(path)
-        if "://" in self.name:
-            raise InputError(f"{self.name}: a store is a folder on this machine; give its path.")
-        self.path = Path(path).expanduser().resolve()
-
-    def zarr(self, read_only: bool) -> Any:
-        return _DurableStore(self.path, read_only=read_only)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Storage, (self.path,)
 
     def get(self, key: str) -> bytes | None:
         try:
@@ -88,50 +132,39 @@ class Storage:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise InputError(f"Cannot read {self.name}: {error.strerror}.") from None
+            raise Unreadable(f"Cannot read {self.name}: {error.strerror}.") from None
 
     def put(self, key: str, data: bytes) -> None:
         write_durably(self.path / key, data)
 
-    def attributes(self) -> dict[str, Any] | None:
-        """The root's attributes; None unless this is an OmegaFarm store."""
-        try:
-            attributes = json.loads(self.get("zarr.json") or b"")["attributes"]
-            version = attributes[FORMAT_KEY]
-        except (ValueError, KeyError, TypeError) as error:
-            if isinstance(error, InputError):
-                raise
-            return None
-        if version != FORMAT:
-            raise InputError(f"{self.name} has format {version}, and this release reads {FORMAT}. Upgrade OmegaFarm.")
-        return attributes
+    def remove(self, key: str) -> None:
+        (self.path / key).unlink(missing_ok=True)
 
-    def metadata(self) -> dict[str, Any]:
-        """Of each member, as readers see it; empty while the store is being made."""
-        return (json.loads(self.get("zarr.json") or b"{}").get("consolidated_metadata") or {}).get("metadata", {})
+    def keys(self, folder: str = "") -> list[str]:
+        files = (each for each in (self.path / folder).rglob("*") if each.is_file() and each.suffix != UNFINISHED)
+        return [each.relative_to(self.path).as_posix() for each in files]
 
     def exists(self) -> bool:
         return self.path.exists()
 
     def is_vacant(self) -> bool:
-        """Whether there is nothing here, or only what a start that was cut short leaves."""
         ours = {self.path / CHECKPOINTS, self.path / LOCK, self.path / f"zarr.json{UNFINISHED}"}
         return not self.exists() or (self.path.is_dir() and all(each in ours for each in self.path.rglob("*")))
 
     def free_bytes(self) -> float:
         return shutil.disk_usage(next(each for each in (self.path, *self.path.parents) if os.path.isdir(each))).free  # noqa: PTH112
 
-    def create(self, fill: Callable[["Storage"], Any]) -> None:
-        """Have `fill` make the store under another name, so that it appears whole. Another run may come first."""
-        draft = Storage(self.path.with_name(f".{secrets.token_hex(4)}{UNFINISHED}"))
+    def create(self, fill: Callable[[Storage], Any]) -> None:
+        """Under another name, so that it appears whole."""
+        draft = self.path.with_name(f".{secrets.token_hex(4)}{UNFINISHED}")
         try:
-            fill(draft)
-            draft.path.rename(self.path)
+            fill(Folder(draft))
+            draft.rename(self.path)
         except OSError:
             if not self.exists():
                 raise
         finally:
-            shutil.rmtree(draft.path, ignore_errors=True)
+            shutil.rmtree(draft, ignore_errors=True)
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -139,8 +172,6 @@ class Storage:
         try:
             held = filelock.FileLock(self.path / LOCK, timeout=0).acquire()
         except filelock.Timeout:
-            raise InputError(
-                f"{self.name} is locked: another run is writing to it. Wait for that, or choose another --out."
-            ) from None
+            raise self.refusal() from None
         with held:
             yield

@@ -54,6 +54,10 @@ VARIABLES = {
     "scaled_velocity": Variable("centres of the bins of velocity, in standard deviations", "1", ("velocity",)),
     "snapshot_sample": Variable("samples made when the snapshot was taken", "1", ("snapshot",)),
 }
+# The arrays that the rungs fill; the others are known beforehand.
+GROWING = {
+    name for name, each in VARIABLES.items() if {"sample", "frame", "snapshot", "record"} & {*each.dimensions[1:]}
+}
 
 
 def frame_samples(every: int, first: int, end: int) -> np.ndarray:

@@ -24,6 +24,7 @@ from .layout import Layout, require_same_run
 from .progress import Progress
 from .storage import Storage
 from .store_format import CHECKPOINTS, THERMALIZATION, VARIABLES, snapshot_samples
+from .zarr_view import ZarrView
 
 CODECS = [ZstdCodec(level=1), Crc32cCodec()]
 _LONGEST_CHUNK = {"sample": 2**14, "frame": 2**12, "record": 2**11, "snapshot": 2**6}
@@ -56,7 +57,7 @@ def _array(root: zarr.Group, name: str, layout: Layout) -> zarr.Array:
     )
 
 
-def _lay_out(storage: Storage, layout: Layout) -> dict[str, zarr.Array]:
+def _lay_out(storage: Storage, layout: Layout) -> tuple[ZarrView, dict[str, zarr.Array]]:
     """Make or grow every array. It may be cut short and done again.
 
     Readers take all shapes from the root's consolidated metadata, which changes last and in one write.
@@ -67,20 +68,21 @@ def _lay_out(storage: Storage, layout: Layout) -> dict[str, zarr.Array]:
     root = zarr.open_group(store, mode="r+", use_consolidated=False)
     for group in (THERMALIZATION, CHECKPOINTS):
         root.require_group(group)
-    arrays = {name: _array(root, name, layout) for name in (*layout.growing, *layout.fixed)}
+    with zarr.config.set({"array.write_empty_chunks": True}):  # so that a chunk that is missing has been lost
+        arrays = {name: _array(root, name, layout) for name in (*layout.growing, *layout.fixed)}
     # By hand, since zarr.consolidate_metadata cannot change the attributes in the same write.
     before, document = storage.metadata(), json.loads(storage.get("zarr.json") or b"")
     paths = sorted([THERMALIZATION, CHECKPOINTS, *arrays])
     members = {path: json.loads(storage.get(f"{path}/zarr.json") or b"") for path in paths}
     for name, values in layout.fixed.items():
-        if before.get(name) != members[name]:
+        if arrays[name].shape == values.shape:  # every time, which mends any damage
             arrays[name][...] = values
     attributes = layout.attributes | {"versions": document["attributes"]["versions"]}
     if (members, attributes) != (before, document["attributes"]):
         document["attributes"] = attributes
         document["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": members}
         storage.put("zarr.json", json.dumps(document, indent=1).encode())
-    return arrays
+    return store, arrays
 
 
 def _put(array: zarr.Array, rung: int, first: int, values: np.ndarray) -> None:
@@ -98,12 +100,12 @@ class Writer:
         self._storage, self._thread = storage, thread
         self._pending: deque[Future[None]] = deque()
         self._broken = False
-        self.seconds = 0.0  # spent writing
+        self.seconds = self.delay = 0.0  # spent writing, and by the coordinator in waiting for that
         self.lay_out(layout)
 
     def lay_out(self, layout: Layout) -> None:
         self.flush()
-        self._layout, self._arrays = layout, _lay_out(self._storage, layout)
+        self._layout, (self._view, self._arrays) = layout, _lay_out(self._storage, layout)
 
     def _later(self, write: Callable[..., None], *arguments: Any) -> None:
         def guarded() -> None:
@@ -116,12 +118,17 @@ class Writer:
             self._pending[0].done()
             or len(self._pending) >= _LONGEST_QUEUE + self._layout.sizes["rung"] * self._layout.attributes["exchange"]
         ):
-            self._pending.popleft().result()
+            self._await_oldest()
         self._pending.append(self._thread.submit(guarded))
+
+    def _await_oldest(self) -> None:
+        began = time.perf_counter()
+        self._pending.popleft().result()
+        self.delay += time.perf_counter() - began
 
     def flush(self) -> None:
         while self._pending:
-            self._pending.popleft().result()
+            self._await_oldest()
 
     def _read_all(self, with_states: bool) -> checkpoints.Checkpoint:
         self.flush()
@@ -143,17 +150,13 @@ class Writer:
         return own.states[0]
 
     def placement(self) -> dict[str, Any] | None:
-        return json.loads(self._storage.get(checkpoints.PLACEMENT_KEY) or b"null")
+        return checkpoints.read_placement(self._storage)
 
     def trace(self, rung: int, first: int, end: int) -> Arrays:
         names = [name for name in self._layout.growing if name.startswith(THERMALIZATION)]
-        trace = {name.partition("/")[2]: np.asarray(self._arrays[name][rung, first:end]) for name in names}
-        if not np.isfinite(trace["potential_energy"]).all():
-            raise InputError(
-                f"{self._storage.name} is damaged: a chunk of rung {rung}'s thermalization is missing. "
-                f"Remove {checkpoints.rung_key(rung)}, and the same `run` makes that rung again."
-            )
-        return trace
+        for name in names:
+            self._view.expect(name, rung, end / self._arrays[name].chunks[1])
+        return {name.partition("/")[2]: np.asarray(self._arrays[name][rung, first:end]) for name in names}
 
     def thermo(self, rung: int, samples: int) -> xr.Dataset:
         """One rung's row, from the samples written so far."""
@@ -173,7 +176,9 @@ class Writer:
     def _write(self, rung: int, firsts: dict[str, int], values: Arrays) -> None:
         for name in self._layout.growing:
             if name in values:
-                _put(self._arrays[name], rung, firsts[VARIABLES[name].dimensions[1]], values[name])
+                array, first = self._arrays[name], firsts[VARIABLES[name].dimensions[1]]
+                self._view.expect(name, rung, first / array.chunks[1])
+                _put(array, rung, first, values[name])
 
     def _commit(self, key: str, *contents: Any) -> None:
         self._later(lambda: self._storage.put(key, checkpoints.encode(*contents)))
@@ -185,7 +190,7 @@ class Writer:
         self._commit(checkpoints.EXCHANGE_KEY, progress, states, shared)
 
     def commit_placement(self, placement: dict[str, Any]) -> None:
-        self._later(self._storage.put, checkpoints.PLACEMENT_KEY, json.dumps(placement).encode())
+        self._later(self._storage.put, checkpoints.PLACEMENT_KEY, checkpoints.encode_placement(placement))
 
 
 def stored_samples(storage: Storage, layout: Layout) -> int:
