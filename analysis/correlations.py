@@ -25,7 +25,8 @@ def autocorrelation(dataset: xr.Dataset, variables: Sequence[str] | None = None,
     """
     origins = {"direct": source_of(dataset)} | ({"pseudo": drawn_from(dataset)} if is_pseudo(dataset) else {})
     direct = origins["direct"]
-    interval, unit = attribute(direct, "sample_interval"), attribute(direct, "time_unit")
+    interval = direct.attrs.get("sample_interval", 1.0)  # an imported file may state no times
+    unit = attribute(direct, "time_unit") if "sample_interval" in direct.attrs else "samples"
     known = [str(name) for name, each in direct.data_vars.items() if set(each.dims) == {"rung", "sample"}]
     asked = [name for name in USUAL if name in known] if variables is None else variables
     names = [asked] if isinstance(asked, str) else list(dict.fromkeys(asked))

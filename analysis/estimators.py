@@ -52,6 +52,15 @@ def solve(dataset: xr.Dataset, run: Run, estimator: str, ensemble: str | None) -
 
 def limits(dataset: xr.Dataset, run: Run, fluctuations: bool = True) -> list[str]:
     """Why the run as a whole cannot give some quantities, by `fluctuations` or else by differences."""
+    notes = _without_derivatives(dataset, run, fluctuations)
+    if not notes and np.isnan(run.total_mass):
+        notes.append("the run states no mass, so there is no sound speed: import it with --mass")
+    if run.relative_energy:
+        notes.append("the run has no potential energy, so there are no energies, nor differences between rungs")
+    return notes
+
+
+def _without_derivatives(dataset: xr.Dataset, run: Run, fluctuations: bool) -> list[str]:
     if np.isnan(dataset["volume"].values).all():
         return ["the system has no volume, so there is no pressure, nor anything that follows from it"]
     if "virial" not in dataset:
@@ -92,4 +101,6 @@ def _solve(run: Run, rung: Rung, series: Series, method: Estimator, carry: bool)
                 "the averages cannot be carried to nvt, which needs a heat capacity that is clearly finite "
                 "and positive: raise run.steps, or run an nvt ladder"
             )
+    if run.relative_energy:
+        state = state._replace(energy=state.energy * np.nan, potential=state.potential * np.nan)
     return Solution(rung, (state, jackknife), warnings)

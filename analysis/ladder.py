@@ -143,6 +143,8 @@ def read_ladder(dataset: xr.Dataset, density: float | None = None) -> Ladder:
 
 def survey(dataset: xr.Dataset, run: Run, positions: list[int]) -> Ladder:
     """Summarize the rungs at these positions, which share a volume."""
+    if run.relative_energy:
+        raise AnalysisError("this needs the potential energy, which the imported files lack: have the program write it")
     longest = dataset["committed"].values[positions].max() if "committed" in dataset else dataset.sizes["sample"]
     stretches, labels = Stretches(max(int(longest), 2)), dataset["rung"].values
     summaries, remarks = [], defaultdict(list)

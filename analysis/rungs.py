@@ -36,6 +36,7 @@ class Run(NamedTuple):
     fixed: str = ""  # which of "PLR": the momentum, the angular momentum and the centre of mass
     hard_core: bool = False
     exchange: bool = False  # whether rungs swap replicas, and so are correlated
+    relative_energy: bool = False  # whether U was never recorded, and is known from K but for a constant
 
 
 class Rung(NamedTuple):
@@ -86,8 +87,9 @@ def read_run(dataset: xr.Dataset) -> Run:
     if kind == "nvt" and not (_per_rung(dataset, "target_temperature", np.nan) > 0).all():
         raise AnalysisError("an nvt dataset needs a positive 'target_temperature' on every rung")
     n, f, power = (int(attribute(dataset, name)) for name in ("particles", "degrees_of_freedom", "volume_power"))
-    k, factor, mass = (float(attribute(dataset, name)) for name in ("boltzmann", "pressure_factor", "total_mass"))
+    k, factor = (float(attribute(dataset, name)) for name in ("boltzmann", "pressure_factor"))
     get = dataset.attrs.get
+    mass = float(get("total_mass", np.nan))  # an imported file may not state it
     boundary = str(get("boundary", "periodic"))
     flags = (
         get("fixed_momentum", boundary == "periodic" and f < 3 * n),
@@ -96,7 +98,8 @@ def read_run(dataset: xr.Dataset) -> Run:
     )
     fixed = "".join(letter for letter, flag in zip("PLR", flags, strict=True) if flag)
     ensemble = Ensemble(kind, n, f, power)
-    return Run(ensemble, k, factor, mass, boundary, fixed, bool(get("hard_core")), bool(get("exchange")))
+    marks = (bool(get(name)) for name in ("hard_core", "exchange", "relative_energy"))
+    return Run(ensemble, k, factor, mass, boundary, fixed, *marks)
 
 
 def read_rungs(

@@ -13,19 +13,27 @@ from ..core.errors import InputError
 from .errors import RunError
 
 if TYPE_CHECKING:
+    from .estimate import dry_run
+    from .exporting import export
+    from .importers.importing import import_files
     from .reader import by_replica, open_store, status
     from .running import run
     from .scaling import scale
     from .scaling_figure import plot_scaling
     from .structures import energy, minimize
     from .submission import submit
+    from .templates import init
 
 __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "RunError",
     "by_replica",
+    "dry_run",
     "energy",
+    "export",
+    "import_files",
+    "init",
     "minimize",
     "open_store",
     "plot_scaling",
@@ -38,7 +46,11 @@ __all__ = [
 # Imported on first use, so that `omegafarm --help` loads neither Numba nor Ray nor xarray.
 _HOMES = {
     "by_replica": "reader",
+    "dry_run": "estimate",
     "energy": "structures",
+    "export": "exporting",
+    "import_files": "importers.importing",
+    "init": "templates",
     "minimize": "structures",
     "open_store": "reader",
     "plot_scaling": "scaling_figure",

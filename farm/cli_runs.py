@@ -18,9 +18,12 @@ AddressOption = Annotated[
 
 def run(
     config: ConfigArgument,
-    out: Annotated[str, typer.Option(metavar="STORE", help="The folder or URL to write, resume or extend.")],
+    out: Annotated[
+        str | None, typer.Option(metavar="STORE", help="The folder or URL to write, resume or extend.")
+    ] = None,
     workers: WorkersOption = None,
     address: AddressOption = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what it costs on this machine.")] = False,
     settings: SetOption = None,
     form: FormatOption = Format.table,
 ) -> None:
@@ -28,6 +31,13 @@ def run(
     from .config_file import load_config
 
     load_config(config, overrides(settings))  # most mistakes show before the slow imports
+    if dry_run:
+        from . import estimate
+
+        show(estimate.dry_run(config, out, workers=workers, overrides=overrides(settings)), form, "run")
+        return
+    if out is None:
+        raise InputError("--out: missing. Name the store to write, or see what the run costs with --dry-run.")
 
     from .. import analysis
     from . import reader, running

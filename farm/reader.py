@@ -126,4 +126,4 @@ def status(store: StorePath) -> xr.Dataset:
     table = dataset[[*targets, "phase"]].load().assign({name: ("rung", values) for name, values in columns.items()})
     notes = ["The ladder is still placing its rungs."] * (not progress)
     notes += ["These are pseudo series, drawn by INGA."] * attributes.get("pseudo", 0)
-    return table.assign_attrs(notes="\n".join(notes))
+    return table.assign_attrs(notes="\n".join([*notes, *attributes.get("notes", "").splitlines()]))

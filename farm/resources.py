@@ -27,16 +27,17 @@ def cpus() -> int:
     return max(1, min(count, int(quota[0] / quota[1]))) if quota else count
 
 
-def _size(count: float) -> str:
-    return f"{count / 1e9:.3g} GB"
+def size(count: float) -> str:
+    """Of so many bytes."""
+    return f"{count / 1e6:.3g} MB" if count < 999e6 else f"{count / 1e9:.3g} GB"
 
 
 def require_memory(needed: float, key: str, remedy: str) -> None:
     there = min([psutil.virtual_memory().total, *_limits("memory.max", "memory/memory.limit_in_bytes")])
     if needed > there:
-        raise InputError(f"{key}: this needs about {_size(needed)} of memory, and there are {_size(there)}. {remedy}")
+        raise InputError(f"{key}: this needs about {size(needed)} of memory, and there are {size(there)}. {remedy}")
 
 
 def require_disk(needed: float, free: float, key: str, remedy: str) -> None:
     if needed > free:
-        raise InputError(f"{key}: this needs about {_size(needed)} of disk, and {_size(free)} are free. {remedy}")
+        raise InputError(f"{key}: this needs about {size(needed)} of disk, and {size(free)} are free. {remedy}")

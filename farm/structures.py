@@ -14,7 +14,7 @@ from ..core.units import UNITS
 from .config_file import ConfigSource, load_config
 from .model import build_model
 from .storage import StorePath
-from .xyz import write_xyz
+from .xyz import Frame, write_xyz
 
 _VECTORS = ("structure", "particle", "axis")
 
@@ -77,7 +77,7 @@ def minimize(
     minimum, modes = model.minimum(default_hops(len(model.species)) if hops is None else hops)
     if out is not None:
         names = [model.names[kind] for kind in model.species]
-        write_xyz(out, [(names, minimum.positions, None, {"energy": minimum.energy})])
+        write_xyz(out, [Frame(names, minimum.positions, None, {"energy": minimum.energy})])
     rate, length = {"units": f"1/{units.time_unit}"}, {"units": units.length_unit}
     ends = minimum.frequencies[[0, -1]] if len(modes) else [np.nan, np.nan]
     return xr.Dataset(

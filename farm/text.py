@@ -11,6 +11,10 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_NOT_TEXT = {
+    (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"{\\rtf"): "save the workbook or document as CSV or text",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "decompress it",
+}
 
 
 def _encoding(data: bytes) -> str:
@@ -47,5 +51,13 @@ def decode(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
 
 
+def decode_text(data: bytes, what: str) -> str:
+    """The same, for what cannot be anything but text."""
+    for signature, remedy in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise InputError(f"{what} is not plain text: {remedy}.")
+    return decode(data)
+
+
 def read_text(path: Path, what: str, limit: int) -> str:
-    return decode(read_bytes(path, what, limit))
+    return decode_text(read_bytes(path, what, limit), f"{what} {path}")

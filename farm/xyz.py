@@ -1,38 +1,47 @@
 """Writing structures as extended XYZ, through ASE."""
 
-from collections.abc import Iterable, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import InputError
+from .output import replacing
 from .storage import StorePath
 
-# Each particle's species, the positions, the sides of a periodic box or None, and values for the comment line.
-Frame = tuple[Sequence[str], np.ndarray, np.ndarray | None, dict[str, Any]]
 _STAND_INS = ("Ar", "Kr", "Xe", "Ne", "He", "Rn")
 
 
-def symbols(names: Sequence[str]) -> list[str]:
-    """Readers want chemical symbols. Species that are all named so keep their names; others get stand-ins."""
-    from ase.data import chemical_symbols
+class Frame(NamedTuple):
+    names: Sequence[str]  # of each particle's species
+    positions: np.ndarray
+    box: np.ndarray | None  # its sides
+    values: dict[str, Any]  # for the comment line
+    periodic: bool = False
+    arrays: Mapping[str, np.ndarray] = {}  # more columns
+
+
+def symbols(names: Sequence[str], masses: np.ndarray | None = None) -> list[str]:
+    """Readers want chemical symbols: the names if all are such, else the elements of these masses, else stand-ins."""
+    from ase.data import atomic_masses, chemical_symbols
 
     distinct = sorted(set(names))
-    if set(distinct) <= set(chemical_symbols):
+    if set(distinct) <= set(chemical_symbols[1:]):
         return list(names)
-    spare = [*_STAND_INS, *(symbol for symbol in chemical_symbols[1:] if symbol not in _STAND_INS)]
-    chosen = dict(zip(distinct, spare, strict=False))
+    chosen = {}
+    for name in distinct if masses is not None else ():
+        misses = np.abs(atomic_masses[1:] - np.asarray(masses)[names.index(name)])
+        chosen |= {name: chemical_symbols[1 + misses.argmin()]} if misses.min() < 0.02 else {}
+    if len(set(chosen.values())) < len(distinct):
+        spare = [*_STAND_INS, *(symbol for symbol in chemical_symbols[1:] if symbol not in _STAND_INS)]
+        chosen = dict(zip(distinct, spare, strict=False))
     return [chosen[name] for name in names]
 
 
 def write_xyz(path: StorePath, frames: Iterable[Frame]) -> None:
     import ase.io
 
-    try:
-        with Path(path).open("w", encoding="utf-8") as file:
-            for names, positions, box, values in frames:
-                atoms = ase.Atoms(symbols(names), positions, cell=box, pbc=box is not None, info=values)
-                ase.io.write(file, atoms, format="extxyz")
-    except OSError as error:
-        raise InputError(f"--out: cannot write {path}: {error.strerror}.") from None
+    with replacing(path) as draft, draft.open("w", encoding="utf-8") as file:
+        for names, positions, box, values, periodic, arrays in frames:
+            atoms = ase.Atoms(symbols(names), positions, cell=box, pbc=periodic, info=values)
+            atoms.arrays.update(arrays)
+            ase.io.write(file, atoms, format="extxyz")
