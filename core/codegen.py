@@ -67,7 +67,7 @@ class Emitter:
         k = self.add(rounded, -_ROUNDER - 1023)
         y = self.add(self.multiply(k, -_LN2_LOW), self.add(self.multiply(k, -_LN2_HIGH), x))
         scale = self.builder.shl(self.builder.bitcast(rounded, INTEGERS), INTEGERS([52] * WIDTH))
-        series = self.polynomial(y, [1 / math.factorial(n) for n in range(14)])
+        series = self.polynomial(y, [1 / math.factorial(n) for n in range(13)])
         return self.multiply(series, self.builder.bitcast(scale, DOUBLES))
 
     def log(self, x: Any) -> Any:
@@ -123,7 +123,7 @@ def coefficients(typer: Any, code: Any, array: Any, species: Any, own: Any, part
 
 @intrinsic(prefer_literal=True)
 def evaluate(typer: Any, code: Any, array: Any, constants: Any, s: Any, weight: Any) -> Any:
-    """The program's results, as a tuple of Lanes, at the squared distances s."""
+    """The program's results, as a tuple of Lanes, at the squared distances s; `weight` is for WEIGHT."""
     if not isinstance(code, types.StringLiteral):
         return None
     program = json.loads(code.literal_value)

@@ -39,11 +39,28 @@ class Expression:
         other = lift(other)
         if self.is_zero or other.is_zero:
             return ZERO
+        for total, factor in ((self, other), (other, self)):  # one level deep, which keeps the graph small
+            if total.operation == "add" and len(factor.terms) == 1 and all(a._factors()[0] for a in total.arguments):
+                return total.arguments[0] * factor + total.arguments[1] * factor
         # Products of sums are not multiplied out: (1 - r)^10 would lose its digits.
         if self.operation == other.operation == "powers" and 1 in (len(self.terms), len(other.terms)):
             pairs = ((a, b) for a in self.terms.items() for b in other.terms.items())
             return _powers({(p + s, q + t): c * d for ((p, q), c), ((s, t), d) in pairs})
-        return Expression("multiply", self, other)
+        # Powers are drawn to the front of a product, where they merge: the r of a derivative meets 1/r^2.
+        (a, rest), (b, others) = self._factors(), other._factors()
+        if a is not None and b is not None and 1 in (len(a.terms), len(b.terms)):
+            return Expression("multiply", a * b, rest * others if rest and others else rest or others or ZERO)
+        if (front := b if a is None else a if b is None else None) is not None and rest and others:
+            return Expression("multiply", front, Expression("multiply", rest, others))
+        return Expression("multiply", *((other, self) if other.operation == "powers" else (self, other)))
+
+    def _factors(self) -> tuple[Expression | None, Expression | None]:
+        """Its leading sum of powers, and the rest."""
+        if self.operation == "powers":
+            return self, None
+        if self.operation == "multiply" and self.arguments[0].operation == "powers":
+            return self.arguments[0], self.arguments[1]
+        return None, self
 
     def __pow__(self, exponent: Any) -> Expression:
         if isinstance(exponent, Expression) or np.ptp(exponent) != 0:
@@ -56,13 +73,9 @@ class Expression:
             return exp(power * log(self))
         if power < 0:
             return Expression("reciprocal", self) ** -power
-        if power % 1:
-            # Not sqrt(x) x^n, whose derivative would be 0/0 where x = 0, as at a soft sphere's cutoff.
-            return Expression("half_power", self, twice=int(2 * power))
-        if power <= 1:
+        if power in (0, 1):
             return self if power else lift(1.0)
-        half = self ** (power // 2)
-        return half * half * self if power % 2 else half * half
+        return Expression("half_power", self, twice=int(2 * power))
 
     def __rpow__(self, base: Any) -> Expression:
         return exp(self * np.log(base))

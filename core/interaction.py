@@ -151,7 +151,9 @@ def interaction(potential: PairPotential, counts: np.ndarray, volume: float) -> 
         [sums[name] for name in "abcde"],
     ]
     if not density.is_zero:
-        programs += [[[Term(f, None, cutoff)]] for f in (density, density.log_derivative(by_r=1) / R**2)]
+        push = [_results(u, None, cutoff)["force"], *sums["force"][1:]]
+        draw = _results(density, None, cutoff)
+        programs += [[[Term(density, None, cutoff)], push, [draw["force"]]], [[draw["a"]]]]
     reach = EVERYWHERE if potential.tether else float(shell[1].max())
     assembled = tuple(assemble(results, len(counts), v) for results in programs)
     return Interaction(assembled, _volume_terms(potential, counts, volume), reach)

@@ -69,6 +69,11 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
+def light(function: Callable[..., Any]) -> Any:
+    """A helper so short that passing it a record of arrays would cost more than its work: LLVM inlines it."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a few lines of a hot loop into their caller."""
     return numba.njit(inline="always", **_OPTIONS)(function)

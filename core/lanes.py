@@ -147,3 +147,22 @@ def call(builder: Any, name: str, *args: Any) -> Any:
 @intrinsic
 def sqrt(typer: Any, value: Any) -> Any:
     return LANES(LANES), lambda context, builder, signature, args: call(builder, "llvm.sqrt.v8f64", args[0])
+
+
+@intrinsic
+def totals(typer: Any, array: Any, index: Any) -> Any:
+    """Lane k holds the total of the k-th Lanes from array.flat[index] on: a third of the work of eight totals."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        first = address(context, builder, array, *args)
+        rows = [
+            builder.load(builder.gep(first, [ir.IntType(64)(WIDTH * k)]), typ=DOUBLES, align=8) for k in range(WIDTH)
+        ]
+        for run in (1, 2, 4):  # two rows become one that has runs of each, summed with their neighbours
+            even = [k + (WIDTH - run) * (k // run % 2) for k in range(WIDTH)]
+            picks = [ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), [k + odd for k in even]) for odd in (0, run)]
+            pairs = zip(rows[::2], rows[1::2], strict=True)
+            rows = [builder.fadd(*(builder.shuffle_vector(a, b, pick) for pick in picks)) for a, b in pairs]
+        return rows[0]
+
+    return LANES(array, types.int64), generate

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .ensemble import Ensemble
-from .jit import helper, inlined, kernel
+from .jit import inlined, kernel, light
 from .system import System
 
 # What `moments` finds: the centre of mass, its velocity, L, the inverse of I times L, and det I.
@@ -20,17 +20,21 @@ def _cross(a: Any, b: Any) -> Any:
 
 
 @inlined
-def _arm(x: np.ndarray, i: int, pivot: np.ndarray, found: np.ndarray) -> Any:
-    origin = found if math.isnan(pivot[0]) else pivot
+def _origin(pivot: np.ndarray, found: np.ndarray) -> Any:
+    return (found[0], found[1], found[2]) if math.isnan(pivot[0]) else (pivot[0], pivot[1], pivot[2])
+
+
+@inlined
+def _arm(x: np.ndarray, i: int, origin: Any) -> Any:
     return x[i, 0] - origin[0], x[i, 1] - origin[1], x[i, 2] - origin[2]
 
 
-@helper
-def _turning(x: np.ndarray, mass: np.ndarray, pivot: np.ndarray, found: np.ndarray, spin: Any) -> Any:
+@light
+def _turning(x: np.ndarray, mass: np.ndarray, origin: Any, spin: Any) -> Any:
     """The angular velocity with which a rigid body would have this angular momentum, and det I."""
     xx = yy = zz = yz = xz = xy = 0.0
     for i in range(len(mass)):
-        (a, b, c), m = _arm(x, i, pivot, found), mass[i]
+        (a, b, c), m = _arm(x, i, origin), mass[i]
         xx, yy, zz = xx + m * a * a, yy + m * b * b, zz + m * c * c
         yz, xz, xy = yz + m * b * c, xz + m * a * c, xy + m * a * b
     guard = 1e-14 * (xx + yy + zz)  # a line of particles has no inertia about itself, and no spin either
@@ -44,18 +48,19 @@ def _turning(x: np.ndarray, mass: np.ndarray, pivot: np.ndarray, found: np.ndarr
 @kernel
 def moments(x: np.ndarray, v: np.ndarray, mass: np.ndarray, pivot: np.ndarray, out: np.ndarray) -> None:
     """Fill MOMENTS from arrays (particles, 3). Rotation is about `pivot`, or if that is NaN the centre of mass."""
-    for axis in range(3):
-        whole = centre = velocity = 0.0
-        for i in range(len(mass)):
-            whole, centre, velocity = whole + mass[i], centre + mass[i] * x[i, axis], velocity + mass[i] * v[i, axis]
-        out[CENTRE + axis], out[VELOCITY + axis] = centre / whole, velocity / whole
-    lx = ly = lz = 0.0
+    whole = cx = cy = cz = vx = vy = vz = lx = ly = lz = 0.0
     for i in range(len(mass)):
-        a, b, c = _cross(_arm(x, i, pivot, out), (v[i, 0], v[i, 1], v[i, 2]))
+        m, whole = mass[i], whole + mass[i]
+        cx, cy, cz = cx + m * x[i, 0], cy + m * x[i, 1], cz + m * x[i, 2]
+        vx, vy, vz = vx + m * v[i, 0], vy + m * v[i, 1], vz + m * v[i, 2]
+    for k, weighted in enumerate((cx, cy, cz, vx, vy, vz)):
+        out[CENTRE + k] = weighted * (1 / whole)
+    origin = _origin(pivot, out)
+    for i in range(len(mass)):
+        a, b, c = _cross(_arm(x, i, origin), (v[i, 0], v[i, 1], v[i, 2]))
         lx, ly, lz = lx + mass[i] * a, ly + mass[i] * b, lz + mass[i] * c
-    turning, out[DETERMINANT] = _turning(x, mass, pivot, out, (lx, ly, lz))
-    for axis in range(3):
-        out[SPIN + axis], out[TURNING + axis] = (lx, ly, lz)[axis], turning[axis]
+    out[SPIN], out[SPIN + 1], out[SPIN + 2] = lx, ly, lz
+    (out[TURNING], out[TURNING + 1], out[TURNING + 2]), out[DETERMINANT] = _turning(x, mass, origin, (lx, ly, lz))
 
 
 @kernel
@@ -74,17 +79,17 @@ def constrain(
     """
     moments(x, v, mass, pivot, spare)
     translates, rotates = not math.isnan(fixed[0, 0]), not math.isnan(fixed[1, 0])
-    spin = fixed[1, 0], fixed[1, 1], fixed[1, 2]
-    wanted = _turning(x, mass, pivot, spare, spin)[0] if rotates else (0.0, 0.0, 0.0)
+    spin, origin = (fixed[1, 0], fixed[1, 1], fixed[1, 2]), _origin(pivot, spare)
+    wanted = _turning(x, mass, origin, spin)[0] if rotates else (0.0, 0.0, 0.0)
     twice = 0.0
     for i in range(len(mass)):
-        rigid = _cross((spare[TURNING], spare[TURNING + 1], spare[TURNING + 2]), _arm(x, i, pivot, spare))
+        rigid = _cross((spare[TURNING], spare[TURNING + 1], spare[TURNING + 2]), _arm(x, i, origin))
         for axis in range(3):
             v[i, axis] -= (spare[VELOCITY + axis] if translates else 0.0) + (rigid[axis] if rotates else 0.0)
             twice += mass[i] * v[i, axis] ** 2
     scale = 1.0 if math.isnan(kinetic) or twice == 0 else math.sqrt(2 * kinetic / twice)
     for i in range(len(mass)):
-        rigid = _cross(wanted, _arm(x, i, pivot, spare))
+        rigid = _cross(wanted, _arm(x, i, origin))
         for axis in range(3):
             v[i, axis] = scale * v[i, axis] + (fixed[0, axis] if translates else 0.0) + rigid[axis]
     return (wanted[0] * spin[0] + wanted[1] * spin[1] + wanted[2] * spin[2]) / 2 if rotates else 0.0
@@ -100,6 +105,37 @@ def fixed_motion(system: System, ensemble: Ensemble) -> np.ndarray:
     return fixed
 
 
+_SERIES = (
+    "kinetic_energy",
+    "translational_energy",
+    "rotational_energy",
+    "log_inertia",
+    "momentum_error",
+    "angular_momentum_error",
+    "centre_error",
+)
+
+
+@kernel
+def _series(
+    kinetic: np.ndarray, found: np.ndarray, times: np.ndarray, fixed: np.ndarray,
+    mass: float, count: int, spacing: float, out: np.ndarray,
+) -> None:  # fmt: skip
+    """_SERIES, but for the logarithm of det I and its share in the size of L."""
+    for k in range(len(kinetic)):
+        moving = turning = slip = twist = away = 0.0
+        for axis in range(3):
+            velocity, spin = found[k, VELOCITY + axis], found[k, SPIN + axis]
+            moving, turning = moving + mass * velocity**2 / 2, turning + spin * found[k, TURNING + axis] / 2
+            slip, twist = slip + (velocity - fixed[0, axis]) ** 2, twist + (spin - fixed[1, axis]) ** 2
+            away += (found[k, CENTRE + axis] - times[k] * fixed[0, axis]) ** 2
+        coldness = 3 * count / (2 * kinetic[k] + 1e-300)
+        out[0, k] = kinetic[k] - (0.0 if math.isnan(slip) else moving) - (0.0 if math.isnan(twist) else turning)
+        out[1, k], out[2, k], out[3, k] = moving, turning, found[k, DETERMINANT]
+        out[4, k], out[5, k] = math.sqrt(slip * mass * coldness), math.sqrt(twist * coldness)
+        out[6, k] = math.sqrt(away) / spacing
+
+
 def motion_series(
     system: System, ensemble: Ensemble, kinetic: np.ndarray, found: np.ndarray, times: np.ndarray
 ) -> dict[str, np.ndarray]:
@@ -107,21 +143,12 @@ def motion_series(
 
     The errors are in units of each quantity's thermal size. A free cluster starts centred on the origin.
     """
-    mass = system.particle_masses.sum()
-    centre, velocity, spin, turning = (found[:, first : first + 3] for first in (CENTRE, VELOCITY, SPIN, TURNING))
-    series = {"translational_energy": mass * np.einsum("ij,ij->i", velocity, velocity) / 2}
-    if system.boundary in ("free", "sphere") and system.particles > 2:
-        series["rotational_energy"] = np.einsum("ij,ij->i", spin, turning) / 2
-        series["log_inertia"] = np.log(found[:, DETERMINANT])
-    speed = np.sqrt(2 * kinetic / (3 * system.particles * mass)) + 1e-300
-    fixed = fixed_motion(system, ensemble)
-    if ensemble.fixed_momentum:
-        kinetic = kinetic - series["translational_energy"]
-        series["momentum_error"] = np.linalg.norm(velocity - fixed[0], axis=1) / speed
-    if ensemble.fixed_angular_momentum:
-        kinetic = kinetic - series["rotational_energy"]
-        size = speed * np.sqrt(mass * np.cbrt(found[:, DETERMINANT]))
-        series["angular_momentum_error"] = np.linalg.norm(spin - fixed[1], axis=1) / size
-    if ensemble.fixed_centre and ensemble.fixed_momentum:
-        series["centre_error"] = np.linalg.norm(centre - times[:, None] * fixed[0], axis=1) / system.spacing
-    return {"kinetic_energy": kinetic, **series}
+    fixed, out = fixed_motion(system, ensemble), np.empty((len(_SERIES), len(kinetic)))
+    _series(kinetic, found, times, fixed, system.particle_masses.sum(), system.particles, system.spacing, out)
+    turns = system.boundary in ("free", "sphere") and system.particles > 2
+    if turns:
+        np.log(out[3], out=out[3])
+        out[5] *= np.exp(out[3] / -6)  # the root of a mean moment of inertia
+    centred = ensemble.fixed_centre and ensemble.fixed_momentum
+    kept = True, True, turns, turns, ensemble.fixed_momentum, ensemble.fixed_angular_momentum, centred
+    return {name: values for name, values, keep in zip(_SERIES, out, kept, strict=True) if keep}

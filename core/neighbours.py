@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import helper, inlined, kernel
+from .jit import helper, inlined
 from .lanes import WIDTH, aligned_zeros, bits_below, largest, load, maximum, minimum, splat, total
 
 CLUSTER = 3 * WIDTH  # doubles in a cluster
 IMAGE_BITS = 5
 OWN_IMAGE = 13
 FAR = 1e15
-OK, NO_ROOM, BLOWN = 0, 1, 2
+STRETCH = 32  # clusters that one thread takes in a row
+OK, NO_ROOM, BLOWN, STALE = range(4)
 
 
 class Particles(NamedTuple):
@@ -37,6 +38,9 @@ class PairList(NamedTuple):
     first: np.ndarray  # (slots + 1): where each slot's entries start; the first is its own cluster
     entries: np.ndarray  # cluster << IMAGE_BITS | image
     images: np.ndarray  # (27 * 4): each image's offset
+    candidates: np.ndarray  # work space: clusters in reach, and which slots reach them
+    partial: np.ndarray  # work space: what each slot of a cluster has gathered, lane by lane
+    slopes: np.ndarray  # work space, with embedding: two Lanes for each entry
 
 
 class Grid(NamedTuple):
@@ -52,13 +56,18 @@ class Grid(NamedTuple):
     cursor: np.ndarray  # work space from here on
     destination: np.ndarray
     spare: np.ndarray
-    candidates: np.ndarray
 
 
 def _particles(slots: int, rows: int) -> Particles:
     vectors = aligned_zeros(rows, 3 * slots), aligned_zeros(3 * slots)
     scalars = (aligned_zeros(slots) for _ in range(3))
     return Particles(*vectors, *scalars, np.full(slots, -1), np.zeros(slots, np.int64), np.array([slots // WIDTH]))
+
+
+def _pair_list(first: np.ndarray, entries: np.ndarray, images: np.ndarray) -> PairList:
+    return PairList(
+        first, entries, images, np.zeros((2, 256), np.uint32), aligned_zeros(3 * WIDTH * WIDTH), aligned_zeros(0)
+    )
 
 
 def _grid(box: np.ndarray, bins: tuple[int, ...], reach: float, skin: float, masses: np.ndarray, slots: int) -> Grid:
@@ -74,42 +83,44 @@ def _grid(box: np.ndarray, bins: tuple[int, ...], reach: float, skin: float, mas
         np.zeros(count, np.int64),
         np.zeros(slots, np.int64),
         np.zeros((2, slots), np.int64),
-        np.zeros((2, 256), np.uint32),
     )
 
 
 def allocate(
-    box: np.ndarray, particles: int, masses: np.ndarray, rows: int, interaction_range: float, skin: float
-) -> tuple[Particles, PairList, Grid]:
-    """Empty arrays, with room for the list of a uniform fluid. The reach may be up to a side of the box."""
+    box: np.ndarray, particles: int, masses: np.ndarray, rows: int, interaction_range: float, skin: float, shares: int
+) -> tuple[Particles, list[PairList], Grid]:
+    """Empty arrays, with room for a uniform fluid's list in `shares` parts. The reach may be up to a side."""
     reach = interaction_range + skin
     edge = (WIDTH * box.prod() / particles) ** (1 / 3)  # of a cube that holds one cluster
     nx, ny = (int(np.clip(round(side / edge), 1, max(1, particles // WIDTH))) for side in box[:2])
     slots = (particles // WIDTH + nx * ny + 1) * WIDTH
-    entries = np.zeros(int((3 + 3 * (reach / edge + 0.55) ** 3) * (particles + 100)), np.uint32)
+    room = int((3 + 3 * (reach / edge + 0.55) ** 3) * (particles / shares + 100))
     images = np.zeros((27, 4))
     images[:, :3] = np.array(list(itertools.product((-1, 0, 1), repeat=3))) * box
     grid = _grid(box, (nx, ny, max(1, 2 * particles // (nx * ny))), reach, skin, masses, slots)
-    return _particles(slots, rows), PairList(np.zeros(slots + 1, np.int64), entries, images.ravel()), grid
+    lists = [
+        _pair_list(np.zeros(slots + 1, np.int64), np.zeros(room, np.uint32), images.ravel()) for _ in range(shares)
+    ]
+    return _particles(slots, rows), lists, grid
 
 
-def roomier(pairs: PairList, grid: Grid) -> tuple[PairList, Grid]:
-    """Twice the room, for `build` to try again."""
-    candidates = np.zeros((2, 2 * grid.candidates.shape[1]), np.uint32)
-    entries = np.zeros(2 * len(pairs.entries), np.uint32) if pairs.first[-1] < 0 else pairs.entries
-    return pairs._replace(entries=entries), grid._replace(candidates=candidates)
+def roomier(pairs: PairList) -> PairList:
+    """With twice the room in whichever array `list_pairs` found too short."""
+    if pairs.first[0] == -1:
+        return pairs._replace(candidates=np.zeros((2, 2 * pairs.candidates.shape[1]), np.uint32))
+    return pairs._replace(entries=np.zeros(2 * len(pairs.entries), np.uint32)) if pairs.first[0] else pairs
 
 
 def list_all_pairs(species: np.ndarray, masses: np.ndarray, rows: int) -> tuple[Particles, PairList, Grid]:
-    """Particles in their own order, each listed with every later one, once and for all."""
+    """Particles in their own order, each listed with its own cluster and every earlier one, once and for all."""
     count, clusters = len(species), -(-len(species) // WIDTH)
     particles = _particles(WIDTH * clusters, rows)
     particles.ids[:count], particles.species[:count] = np.arange(count), species
     particles.mass[:count], particles.inverse_mass[:count] = masses[species], 1 / masses[species]
     particles.phase[0] = FAR
-    later = [np.arange(slot // WIDTH, clusters if slot < count - 1 else 0) for slot in range(WIDTH * clusters)]
-    entries = (np.concatenate(later) << IMAGE_BITS | OWN_IMAGE).astype(np.uint32)
-    pairs = PairList(np.cumsum([0, *map(len, later)]), entries, np.zeros(27 * 4))
+    partners = [np.arange(slot // WIDTH if slot < count else -1, -1, -1) for slot in range(WIDTH * clusters)]
+    entries = (np.concatenate(partners) << IMAGE_BITS | OWN_IMAGE).astype(np.uint32)
+    pairs = _pair_list(np.cumsum([0, *map(len, partners)]), entries, np.zeros(27 * 4))
     return particles, pairs, _grid(np.ones(3), (1, 1, 1), np.inf, np.inf, masses, WIDTH)
 
 
@@ -209,10 +220,10 @@ def _extent(x: np.ndarray, at: int, margin: float) -> tuple[float, float]:
 
 
 @helper
-def _find_candidates(x: np.ndarray, grid: Grid, images: np.ndarray, cluster: int, own_column: int) -> int:
+def _find_candidates(x: np.ndarray, grid: Grid, pairs: PairList, cluster: int, own_column: int) -> int:
     """The later clusters in reach of this one, each with a bit for each slot that reaches it. -1: no room."""
     box, start, reach, found = grid.box, grid.bin_start, grid.reach, 0
-    names, reached = grid.candidates[0], grid.candidates[1]
+    images, names, reached = pairs.images, pairs.candidates[0], pairs.candidates[1]
     nx, ny, layers = grid.bins[0], grid.bins[1], grid.bins[2]
     wx, wy, sz = box[0] / nx, box[1] / ny, layers / box[2]
     at = CLUSTER * cluster
@@ -256,23 +267,29 @@ def _find_candidates(x: np.ndarray, grid: Grid, images: np.ndarray, cluster: int
     return found
 
 
-@kernel
-def build(particles: Particles, pairs: PairList, grid: Grid) -> int:
-    """Sort the particles and list their neighbours. The result depends on positions and their order alone."""
+@helper
+def sort(particles: Particles, grid: Grid) -> None:
+    """The result depends on the positions and their order alone."""
     _move_to_slots(particles, grid, _choose_slots(particles, grid))
+
+
+@helper
+def list_pairs(particles: Particles, pairs: PairList, grid: Grid, share: int, shares: int) -> int:
+    """The neighbours of sorted particles: of every `shares`-th stretch of clusters, from the `share`-th on."""
     x, entries, layers = particles.phase[0], pairs.entries, grid.bins[2]
-    names, reached = grid.candidates[0], grid.candidates[1]
+    names, reached = pairs.candidates[0], pairs.candidates[1]
     listed = column = 0
     for cluster in range(particles.used[0]):
         while grid.bin_start[column * (layers + 1) + layers] <= WIDTH * cluster:
             column += 1
-        found = _find_candidates(x, grid, pairs.images, cluster, column)
+        mine = cluster // STRETCH % shares == share
+        found = _find_candidates(x, grid, pairs, cluster, column) if mine else 0
         if found < 0 or listed + WIDTH * (found + 2) > len(entries):
-            pairs.first[-1] = 0 if found < 0 else -1  # tells `roomier` which array was short
+            pairs.first[0] = -1 if found < 0 else -2  # tells `roomier` which array was short
             return NO_ROOM
         for lane in range(WIDTH):
             pairs.first[WIDTH * cluster + lane] = listed
-            if particles.ids[WIDTH * cluster + lane] >= 0:
+            if mine and particles.ids[WIDTH * cluster + lane] >= 0:
                 entries[listed] = cluster << IMAGE_BITS | OWN_IMAGE
                 listed += 1
                 for k in range(found):  # write always, advance sometimes: no branch to mispredict
@@ -283,10 +300,8 @@ def build(particles: Particles, pairs: PairList, grid: Grid) -> int:
 
 
 @helper
-def refresh(particles: Particles, pairs: PairList, grid: Grid) -> int:
-    """Build the list again if any two particles together have moved as far as the skin."""
-    if grid.skin == np.inf:
-        return OK
+def list_state(particles: Particles, grid: Grid) -> int:
+    """STALE if any two particles together have moved as far as the skin; else OK, or BLOWN."""
     x, anchors = particles.phase[0], grid.anchors
     farthest = second = anything = splat(0.0)
     for at in range(0, CLUSTER * particles.used[0], CLUSTER):
@@ -307,4 +322,4 @@ def refresh(particles: Particles, pairs: PairList, grid: Grid) -> int:
     runner_up = largest(minimum(farthest, (most - farthest) * 1e300)) if unique else most
     if math.sqrt(most) + math.sqrt(max(runner_up, largest(second))) < grid.skin:
         return OK
-    return build(particles, pairs, grid)
+    return STALE

@@ -13,7 +13,7 @@ from numba import typeof, types
 
 from .codegen import coefficients, evaluate
 from .jit import inlined, pointer
-from .lanes import WIDTH, load, splat, store, total
+from .lanes import WIDTH, load, splat, store, total, totals
 from .neighbours import CLUSTER, FAR, IMAGE_BITS, PairList, Particles, list_all_pairs, place
 
 STRAIN_SUMS = 35
@@ -61,33 +61,44 @@ def _clear(array: np.ndarray, length: int) -> None:
         store(array, at, splat(0.0))
 
 
+@inlined
+def _is_idle(pairs: PairList, cluster: int) -> bool:
+    """Another thread's list has it."""
+    return pairs.first[np.uint64(WIDTH * cluster)] == pairs.first[np.uint64(WIDTH * (cluster + 1))]
+
+
 def _force_loop(code: str, mixture: bool) -> Any:
+    embedded = '"weight"' in code
+
     def forces(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
-        """Sets the forces, from the result -u'(r)/r."""
+        """Sets the forces, from the result -u'(r)/r; with embedding, from the slopes that the densities left."""
         _clear(out, CLUSTER * particles.used[0])
         zero, c = splat(0.0), coefficients(code, constants, particles.species, 0, 0)
         for cluster in range(particles.used[0]):
-            own_x = own_y = own_z = zero
-            for slot in range(WIDTH * cluster, WIDTH * (cluster + 1)):
+            if _is_idle(pairs, cluster):
+                continue
+            for lane in range(WIDTH):
+                slot = WIDTH * cluster + lane
                 point, excluded = _particle(particles, slot)
                 fx = fy = fz = zero
                 for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
                     other, dx, dy, dz = _separations(particles, pairs, k, point)
-                    if mixture:
-                        c = coefficients(code, constants, particles.species, slot, WIDTH * other)
-                    s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
-                    (pull,) = evaluate(code, constants, c, s, _weights(particles, slot, other))
-                    fx, fy, fz = fx + pull * dx, fy + pull * dy, fz + pull * dz
+                    if embedded:
+                        pull = load(pairs.slopes, WIDTH * (2 * k + 1)) * _weights(particles, slot, other)
+                        pull += load(pairs.slopes, WIDTH * 2 * k)
+                    else:
+                        if mixture:
+                            c = coefficients(code, constants, particles.species, slot, WIDTH * other)
+                        (pull,) = evaluate(code, constants, c, excluded + dx * dx + dy * dy + dz * dz, zero)
+                    fx, fy, fz, excluded = fx + pull * dx, fy + pull * dy, fz + pull * dz, zero
                     j = CLUSTER * other
                     store(out, j, load(out, j) - pull * dx)
                     store(out, j + WIDTH, load(out, j + WIDTH) - pull * dy)
                     store(out, j + 2 * WIDTH, load(out, j + 2 * WIDTH) - pull * dz)
-                # Kept in Lanes: a scalar store would stall the next particle's load of this cluster.
-                here = load(_ONE_HOT, WIDTH * (slot & WIDTH - 1))
-                own_x, own_y, own_z = own_x + here * total(fx), own_y + here * total(fy), own_z + here * total(fz)
-            _accumulate(out, CLUSTER * cluster, own_x)
-            _accumulate(out, CLUSTER * cluster + WIDTH, own_y)
-            _accumulate(out, CLUSTER * cluster + 2 * WIDTH, own_z)
+                for axis, gathered in enumerate((fx, fy, fz)):
+                    store(pairs.partial, WIDTH * (WIDTH * axis + lane), gathered)
+            for axis in range(3):
+                _accumulate(out, CLUSTER * cluster + WIDTH * axis, totals(pairs.partial, WIDTH * WIDTH * axis))
 
     return forces
 
@@ -139,24 +150,32 @@ def _strain_loop(code: str, mixture: bool) -> Any:
 
 def _density_loop(code: str, mixture: bool) -> Any:
     def densities(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
-        """Sums the result for each slot."""
+        """Sums the first result for each slot, and keeps the others, -u'/r and -density'/r, for the forces."""
         _clear(out, WIDTH * particles.used[0])
         zero, c = splat(0.0), coefficients(code, constants, particles.species, 0, 0)
         for cluster in range(particles.used[0]):
-            own = zero
+            if _is_idle(pairs, cluster):
+                continue
+            # The squared distances first: alone, the long chain of the exponential overlaps better with the next.
             for slot in range(WIDTH * cluster, WIDTH * (cluster + 1)):
                 point, excluded = _particle(particles, slot)
+                for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                    _, dx, dy, dz = _separations(particles, pairs, k, point)
+                    store(pairs.slopes, WIDTH * 2 * k, excluded + dx * dx + dy * dy + dz * dz)
+                    excluded = zero
+            for slot in range(WIDTH * cluster, WIDTH * (cluster + 1)):
                 gathered = zero
                 for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
-                    other, dx, dy, dz = _separations(particles, pairs, k, point)
+                    other = np.int64(pairs.entries[np.uint64(k)]) >> IMAGE_BITS
                     if mixture:
                         c = coefficients(code, constants, particles.species, slot, WIDTH * other)
-                    s, excluded = excluded + dx * dx + dy * dy + dz * dz, zero
-                    (density,) = evaluate(code, constants, c, s, zero)
+                    density, push, draw = evaluate(code, constants, c, load(pairs.slopes, WIDTH * 2 * k), zero)
+                    store(pairs.slopes, WIDTH * 2 * k, push)
+                    store(pairs.slopes, WIDTH * (2 * k + 1), draw)
                     gathered += density
                     _accumulate(out, WIDTH * other, density)
-                own += load(_ONE_HOT, WIDTH * (slot & WIDTH - 1)) * total(gathered)
-            _accumulate(out, WIDTH * cluster, own)
+                store(pairs.partial, WIDTH * (slot & WIDTH - 1), gathered)
+            _accumulate(out, WIDTH * cluster, totals(pairs.partial, 0))
 
     return densities
 

@@ -1,19 +1,22 @@
 """The trajectory of a smooth potential, in time steps."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from . import gear, neighbours, walls
 from .dynamics import Dynamics
 from .errors import BlowUp
-from .forces import compute_forces, field
+from .forces import build_list, compute_forces, field
 from .interaction import Interaction, strain_derivatives
-from .lanes import WIDTH
+from .lanes import WIDTH, aligned_zeros
 from .pairs import STRAIN_SUMS
 from .state import State
 from .stepping import Body, copy_in, copy_out, integrate
 from .system import System
+from .team import helping
 from .thermostats import VARIABLES, Bath
 from .trajectory import COLUMNS, CUTOFF, HYPERVIRIAL, POTENTIAL, RESERVOIR, VIRIAL, Samples, Trajectory
 
@@ -51,9 +54,7 @@ class SmoothTrajectory(Trajectory):
         if dynamics.integrator == "gear":
             known = state.memory.get("derivatives")
             rows += list(_gear_derivatives(system, dynamics.timestep, state) if known is None else known)
-        self._lay_out(state, [np.array(row) for row in rows])
-        self.field = field(system.interaction, len(self.particles.ids), elastic)
-        compute_forces(self.particles, self.pairs, self.field)
+        self._lay_out(state, [np.array(row) for row in rows], system.interaction, elastic)
         self._walls, self._cursor = _walls(system, state, dynamics.timestep), np.zeros(3, np.int64)
         self._splitting = np.array(dynamics.splitting, float) * [1, dynamics.timestep]
         vectors = np.empty((2 * self.tracks_motion, system.particles, 3))
@@ -66,27 +67,47 @@ class SmoothTrajectory(Trajectory):
             np.array(state.random),
         )
 
-    def _lay_out(self, state: State, rows: list[np.ndarray]) -> None:
-        system, masses, first_row = self.system, np.array(self.system.masses), 0
-        if lists_all_pairs(system):
-            self.particles, self.pairs, self._grid = neighbours.list_all_pairs(system.species, masses, len(rows))
-        else:
+    def _lay_out(self, state: State, rows: list[np.ndarray], interaction: Interaction, elastic: bool) -> None:
+        system, masses, listed = self.system, np.array(self.system.masses), not lists_all_pairs(self.system)
+        if listed:
             # Walls are wrapped in a periodic cell so large that no pair reaches across it.
-            reach, skin = float(system.interaction.range), _skin(system)
+            reach, skin = float(interaction.range), _skin(system)
             box = system.box + (0 if system.boundary == "periodic" else 1.01 * (reach + skin))
-            arrays = neighbours.allocate(box, system.particles, masses, len(rows), reach, skin)
-            self.particles, self.pairs, self._grid = arrays
+            arrays = neighbours.allocate(box, system.particles, masses, len(rows), reach, skin, system.threads)
+            self.particles, self._lists, self._grid = arrays
+        else:
+            self.particles, pairs, self._grid = neighbours.list_all_pairs(system.species, masses, len(rows))
+            self._lists = [pairs]
+        self.field = field(interaction, len(self.particles.ids), elastic, len(self._lists))
+        if listed:
             order = state.memory.get("order", np.arange(system.particles))
             self.particles.ids[: len(order)], self.particles.species[: len(order)] = order, system.species[order]
             copy_in(self.particles, 0, np.array(state.memory.get("anchors", state.positions)))
             self._build()
-            first_row = 0 if "anchors" in state.memory else 1  # a fresh start stays as it was wrapped
-        for row in range(first_row, len(rows)):
+        for row in range(listed and "anchors" not in state.memory, len(rows)):  # a fresh start stays as it was wrapped
             copy_in(self.particles, row, rows[row])
+        self._make_room_for_slopes()
+        self._with_team(compute_forces, self.particles, self.pairs, self.field)
+
+    @property
+    def pairs(self) -> neighbours.PairList:
+        return self._lists[0]
+
+    def _with_team(self, lead: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a kernel, while a thread serves each other part of the list."""
+        if len(self._lists) == 1:
+            return lead(*arguments)
+        loops, coefficients, _, _, helpers = self.field
+        with helping(helpers, [(self.particles, pairs, self._grid, loops, coefficients) for pairs in self._lists[1:]]):
+            return lead(*arguments)
 
     def _build(self) -> None:
-        while neighbours.build(self.particles, self.pairs, self._grid) != neighbours.OK:
-            self.pairs, self._grid = neighbours.roomier(self.pairs, self._grid)
+        while self._with_team(build_list, self.particles, self.pairs, self._grid, self.field.team) != neighbours.OK:
+            self._lists = [neighbours.roomier(pairs) for pairs in self._lists]
+
+    def _make_room_for_slopes(self) -> None:
+        if len(self.field.densities):
+            self._lists = [each._replace(slopes=aligned_zeros(2 * WIDTH * len(each.entries))) for each in self._lists]
 
     def _by_particle(self, vectors: np.ndarray) -> np.ndarray:
         out = np.empty((self.system.particles, 3))
@@ -99,13 +120,14 @@ class SmoothTrajectory(Trajectory):
 
     def fill(self, rows: np.ndarray, every: int) -> None:
         self._cursor[:] = 0
-        while status := integrate(
-            self.particles, self.pairs, self._grid, self.field, self._walls, self._body,
+        while status := self._with_team(
+            integrate, self.particles, self.pairs, self._grid, self.field, self._walls, self._body,
             self._splitting, self._bath, every, rows, self._cursor,
         ):  # fmt: skip
             if status == neighbours.BLOWN:
                 raise BlowUp(f"the trajectory blew up between steps {self.step} and {self.step + len(rows) * every}")
             self._build()
+            self._make_room_for_slopes()
         self.step += len(rows) * every
 
     def phase(self) -> np.ndarray:

@@ -7,11 +7,11 @@ import numpy as np
 
 from . import gear
 from .dynamics import CHAIN, CORRECT, DRIFT, FORCE, FRICTIONS, KICK, LANGEVIN, PREDICT
-from .forces import Field, add_curvature, compute_energies, compute_forces, compute_strains
-from .jit import helper, kernel
+from .forces import Field, add_curvature, compute_energies, compute_strains, refresh_list, set_forces
+from .jit import helper, kernel, light
 from .lanes import WIDTH, largest, load, maximum, splat, store
 from .motion import MOMENTS, SPIN, TURNING, VELOCITY, constrain, moments
-from .neighbours import BLOWN, CLUSTER, OK, Grid, PairList, Particles, place, refresh, vector
+from .neighbours import BLOWN, CLUSTER, OK, Grid, PairList, Particles, place, vector
 from .thermostats import Bath, bulgac_kusnezov, chain_energy, friction_energy, kinetic_energy, langevin, nose_hoover
 from .trajectory import COLUMNS, CUTOFF, HYPERVIRIAL, KINETIC, POTENTIAL, RESERVOIR
 from .walls import OPEN, Walls, confine, drift
@@ -26,7 +26,7 @@ class Body(NamedTuple):
     fixed: np.ndarray
 
 
-@helper
+@light
 def _kick(particles: Particles, time: float) -> None:
     v = particles.phase[1]
     for cluster in range(particles.used[0]):
@@ -38,10 +38,15 @@ def _kick(particles: Particles, time: float) -> None:
 @kernel
 def copy_out(particles: Particles, row: int, out: np.ndarray) -> None:
     """A row of the phase, as an array (particles, 3)."""
+    _copy_out(particles, row, out)
+
+
+@light
+def _copy_out(particles: Particles, row: int, out: np.ndarray) -> None:
     for slot in range(WIDTH * particles.used[0]):
         if particles.ids[slot] >= 0:
             for axis in range(3):
-                out[particles.ids[slot], axis] = particles.phase[row, place(slot) + WIDTH * axis]
+                out[np.uint64(particles.ids[slot]), axis] = particles.phase[row, np.uint64(place(slot) + WIDTH * axis)]
 
 
 @kernel
@@ -58,12 +63,12 @@ def _note_motion(particles: Particles, body: Body, sample: np.ndarray) -> None:
     sample[KINETIC] = kinetic_energy(particles)
     vectors, masses, pivot, _ = body
     if len(vectors):
-        copy_out(particles, 0, vectors[0])
-        copy_out(particles, 1, vectors[1])
+        _copy_out(particles, 0, vectors[0])
+        _copy_out(particles, 1, vectors[1])
         moments(vectors[0], vectors[1], masses, pivot, sample[COLUMNS - MOMENTS :])
 
 
-@helper
+@light
 def _note_energies(particles: Particles, pairs: PairList, field: Field, sample: np.ndarray) -> None:
     compute_energies(particles, pairs, field, sample)
     if len(sample) > COLUMNS:
@@ -71,7 +76,7 @@ def _note_energies(particles: Particles, pairs: PairList, field: Field, sample: 
     sample[HYPERVIRIAL] += add_curvature(particles, pairs, field, sample[COLUMNS:])
 
 
-@helper
+@light
 def _has_blown_up(particles: Particles, walls: Walls, sample: np.ndarray, isolated: bool) -> bool:
     """Whether a particle is past the speed limit, or an isolated system has gained or lost most of its heat."""
     fastest = splat(0.0)
@@ -139,9 +144,9 @@ def integrate(
                         status = confine(particles, walls, time, lag)
                     lag += time
                 elif operation == FORCE:
-                    status = refresh(particles, pairs, grid)
+                    status = refresh_list(particles, pairs, grid, field)
                     if status == OK:
-                        compute_forces(particles, pairs, field)
+                        set_forces(particles, pairs, field)
                 elif operation == LANGEVIN:
                     langevin(particles, bath, time)
                     if step == every - 1:  # here, not after the last kick, BAOAB's velocities are unbiased
@@ -161,10 +166,10 @@ def integrate(
         first_step = 0
         if splitting[-1, 0] == CORRECT:  # the corrector has moved the particles since the forces were found
             cursor[0], cursor[1], cursor[2] = row, every, 0
-            status = refresh(particles, pairs, grid)
+            status = refresh_list(particles, pairs, grid, field)
             if status != OK:
                 return status
-            compute_forces(particles, pairs, field)
+            set_forces(particles, pairs, field)
         _note_energies(particles, pairs, field, sample)
         if thermostat != LANGEVIN or every == 0:
             _note_motion(particles, body, sample)

@@ -27,6 +27,7 @@ class System:
     momentum: tuple[float, ...] = (0.0, 0.0, 0.0)  # where the dynamics conserves it
     angular_momentum: tuple[float, ...] = (0.0, 0.0, 0.0)
     skin: float | None = None  # of the pair list; it affects speed and rounding only
+    threads: int = 1  # that share the pair list; likewise
 
     @property
     def particles(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import helper, inlined
+from .jit import helper, inlined, light
 from .lanes import WIDTH, load, minimum, splat, sqrt, store, total
 from .neighbours import CLUSTER, Particles, vector
 from .noise import normals
@@ -24,7 +24,7 @@ class Bath(NamedTuple):
     random: np.ndarray
 
 
-@helper
+@light
 def kinetic_energy(particles: Particles) -> float:
     twice = splat(0.0)
     for cluster in range(particles.used[0]):

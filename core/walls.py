@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .jit import helper, inlined
+from .jit import helper, inlined, light
 from .lanes import WIDTH, largest, load, maximum, minimum, splat, store, total
 from .neighbours import BLOWN, CLUSTER, OK, Particles, place, vector
 
@@ -25,7 +25,7 @@ class Walls(NamedTuple):
     ledger: np.ndarray  # the energy to be kept (NaN until known), the size of K so far, and bounces not yet made good
 
 
-@helper
+@light
 def drift(particles: Particles, time: float) -> None:
     x, v = particles.phase[0], particles.phase[1]
     for at in range(0, CLUSTER * particles.used[0], WIDTH):

@@ -343,6 +343,7 @@ class RunSection(Section):
     min_thermalization_steps: Whole = 0
     max_thermalization_steps: Count = 20_000_000
     skin: Positive | None = None
+    threads: Annotated[Count, Field(le=256)] = 1
     block_timeout: Positive | None = None
 
     def every(self, timestep: float) -> int:

@@ -57,7 +57,7 @@ class Model:
             section.connectivity,
             tuple(section.momentum),
             tuple(section.angular_momentum),
-            self.config.run.skin if self.config.run else None,
+            *((self.config.run.skin, self.config.run.threads) if self.config.run else ()),
         )
 
     @property

@@ -90,7 +90,7 @@ def run(
     job, storage = prepare(*load_config(config, overrides)), Storage(out)
     placed = not job.ladder.places_itself
     most = min(workers or MOST_RUNGS, len(job.rungs) if placed else MOST_RUNGS)
-    cpus = min(most, workers or resources.cpus())
+    cpus = min(most, workers or max(1, resources.cpus() // job.run.threads))
     require_room(job, layout(job, with_minimum=False), storage, 0 if address else cpus)
     if storage.attributes() is None:
         job.warm_up()  # its refusals come before anything is written
@@ -98,8 +98,8 @@ def run(
 
         @cache
         def pool() -> Pool:
-            ray = stack.enter_context(any_ray(address, cpus, object_bytes(job, cpus)))
-            return stack.enter_context(closing(Pool(ray, most, job.run.block_timeout)))
+            ray = stack.enter_context(any_ray(address, cpus * job.run.threads, object_bytes(job, cpus)))
+            return stack.enter_context(closing(Pool(ray, most, job.run.block_timeout, share=job.run.threads)))
 
         coordinate(job, writer, pool, progress)
     return open_store(out)

@@ -267,3 +267,20 @@ def test_the_strain_derivatives_contract_to_the_volume_derivatives(truncation):
     assert -sample["strain_gradient"][:3].sum() / 3 == pytest.approx(sample["virial"])
     normal = (born + np.triu(born, 1).T)[:3, :3].sum()
     assert normal / 9 + sample["virial"] / 3 == pytest.approx(sample["hypervirial"])
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+def test_threads_share_the_list_without_losing_a_pair(threads):
+    """Embedded, elastic and condensing, so that every loop runs and every part of the list has to grow."""
+    crystal = {"particles": 1024, "lattice": "bcc", "volume_per_particle": 3000.0, "mass": 23.0}
+    system, positions = shaken({"units": "metal", "system": crystal, "potential": SODIUM | {"cutoff": 9.0}}, 0.01)
+    state = replace(State.start(system, positions, 0.0, (1,)), velocities=system.box / 2 - positions)
+
+    def run(count):
+        return trajectory(replace(system, threads=count), Dynamics(0.004), state, elastic=True).run(4, 45)[0]
+
+    alone, together, again = run(1), run(threads), run(threads)
+    assert alone["potential_energy"][-1] < -500
+    for name, values in alone.items():
+        np.testing.assert_allclose(together[name], values, rtol=1e-8, atol=1e-8)
+        assert together[name].tobytes() == again[name].tobytes()
