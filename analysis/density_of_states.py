@@ -10,6 +10,7 @@ from .constraints import Target, choose_target
 from .errors import AnalysisError
 from .harmonic import find_anchor, harmonic_limit, relative_note
 from .ladder import Ladder, read_ladder, read_points
+from .pseudo import honest_errors
 from .quadrature import Caloric, caloric, integrate, interpolate, refine, roughness
 from .reweighting import Point, Reweighting
 from .statistics import Array, Estimate
@@ -33,6 +34,7 @@ class Route(NamedTuple):
     notes: list[str]
 
 
+@honest_errors
 def dos(
     dataset: xr.Dataset,
     method: str | None = None,

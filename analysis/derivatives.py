@@ -5,6 +5,7 @@ import xarray as xr
 
 from .errors import AnalysisError
 from .estimators import limits, solve
+from .pseudo import honest_errors
 from .rungs import Run, read_run
 from .state import Solution, State
 from .statistics import Array
@@ -19,6 +20,7 @@ UNITS = {
 }
 
 
+@honest_errors
 def derivative(
     dataset: xr.Dataset,
     of: str,

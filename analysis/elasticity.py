@@ -14,6 +14,7 @@ from .canonical import canonical
 from .diagnostics import examine
 from .errors import AnalysisError
 from .moduli import Moduli, softest_mode, stress_strain, voigt_reuss_hill
+from .pseudo import honest_errors
 from .rungs import Run, Rung, Series, read_run, read_rungs
 from .state import State
 from .statistics import Array, Jackknife, centred
@@ -58,6 +59,7 @@ class Response(NamedTuple):
     isothermal: Array
 
 
+@honest_errors
 def elastic(dataset: xr.Dataset) -> xr.Dataset:
     """The stress, elastic constants and polycrystal moduli of each rung, each `x` with its error `x_err`.
 

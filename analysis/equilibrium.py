@@ -12,6 +12,7 @@ from .diagnostics import DRIFT_LIMIT, energy_drift
 from .errors import AnalysisError
 from .identities import Residual, identities
 from .ladder import LEAST_OVERLAP, Ladder, Summary, overlap, sampled_potential, survey, volumes
+from .pseudo import source_only
 from .rungs import read_run, read_rungs
 from .statistics import Array
 from .table import Table, name_rungs
@@ -30,6 +31,7 @@ class Check(NamedTuple):
     freedom: float | None  # of its standard error; None for a drift, which has a fixed limit
 
 
+@source_only
 def audit(dataset: xr.Dataset, false_alarm_rate: float = 0.01) -> xr.Dataset:
     """One row for each `check` on each `rung`, with its `deviation`, the `threshold` and whether it `passed`.
 

@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from .diagnostics import FEWEST_SAMPLES, FEWEST_STRETCHES, examine
 from .errors import AnalysisError
 from .frames import Frames, principal_moments, read_frames, require_positions, shape_parameters
+from .pseudo import source_only
 from .rungs import Run, Rung, Series, read_run, read_rungs
 from .statistics import FEWEST_BINS, Array, Estimate, Jackknife, joint_error, mean_error
 from .table import Column, Row, tabulate
@@ -63,6 +64,7 @@ def require_cluster(run: Run, what: str) -> None:
         raise AnalysisError(f"a periodic system has no {what}: that needs a cluster, with another boundary")
 
 
+@source_only
 def shape(dataset: xr.Dataset) -> xr.Dataset:
     """Each rung's `rms_radius`, `bond_fluctuation`, `beta`, `gamma` and moments of inertia, with errors.
 
@@ -146,6 +148,7 @@ class _Size(NamedTuple):
     slope: Array  # d radius / d kT
 
 
+@source_only
 def thermal_expansion(dataset: xr.Dataset) -> xr.Dataset:
     """Each rung's `linear_expansion`, from how its rms radius varies with the energy, and its `growth` from 0 K.
 

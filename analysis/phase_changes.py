@@ -12,6 +12,7 @@ from .constraints import choose_target
 from .curves import caloric_at, state_at
 from .errors import AnalysisError
 from .ladder import read_ladder, read_points
+from .pseudo import honest_errors
 from .reweighting import Measure, Point, Reweighting
 from .statistics import Array, Estimate
 from .table import Column, Table
@@ -36,6 +37,7 @@ class Transition(NamedTuple):
     estimates: dict[str, Estimate]
 
 
+@honest_errors
 def transitions(
     dataset: xr.Dataset,
     *,

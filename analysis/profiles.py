@@ -9,11 +9,13 @@ from .errors import AnalysisError
 from .frames import Frames, about_centre, principal_moments, shape_parameters
 from .geometry import read_filmed, require_cluster
 from .ladder import Stretches
+from .pseudo import source_only
 from .rungs import Run, read_run
 from .statistics import Array
 from .table import Column, Table
 
 
+@source_only
 def pair_distances(dataset: xr.Dataset, bins: int = 100, limit: float | None = None) -> xr.Dataset:
     """The `probability_density` of the distance between two particles, on (rung, distance).
 
@@ -28,6 +30,7 @@ def pair_distances(dataset: xr.Dataset, bins: int = 100, limit: float | None = N
     return table.finish({"rung": dataset["rung"].values, **_axis(table, "distance", edges, "{length}")})
 
 
+@source_only
 def radial_density(dataset: xr.Dataset, bins: int = 100, limit: float | None = None) -> xr.Dataset:
     """The number `density` at each distance from the centre of mass, on (rung, radius)."""
 
@@ -42,6 +45,7 @@ def radial_density(dataset: xr.Dataset, bins: int = 100, limit: float | None = N
     return table.finish({"rung": dataset["rung"].values, **_axis(table, "radius", edges, "{length}")})
 
 
+@source_only
 def shape_distribution(dataset: xr.Dataset, bins: int = 20) -> xr.Dataset:
     """The `probability_density` per unit of beta and gamma, on (rung, beta, gamma). The shape measure is left in."""
 

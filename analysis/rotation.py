@@ -5,6 +5,7 @@ import xarray as xr
 
 from .diagnostics import examine
 from .errors import AnalysisError
+from .pseudo import source_only
 from .rungs import read_run, read_rungs
 from .statistics import Jackknife
 from .table import Column, Row, tabulate
@@ -17,6 +18,7 @@ COLUMNS = {
 }
 
 
+@source_only
 def kinetic_split(dataset: xr.Dataset) -> xr.Dataset:
     """Each rung's three kinetic energies and, at constant temperature, C_rot/k: 3/2 if the cluster is free to turn."""
     run, rows, notes = read_run(dataset), [], []

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .errors import AnalysisError
 from .estimators import limits, solve
+from .pseudo import honest_errors
 from .rungs import Run, Rung, read_run
 from .state import Solution
 from .statistics import Estimate
@@ -33,6 +34,7 @@ POTENTIALS = {
 }
 
 
+@honest_errors
 def thermo(
     dataset: xr.Dataset,
     estimator: str = "exact",
@@ -69,8 +71,16 @@ def thermo(
         raise AnalysisError("density, fixed and volume apply to reweighted curves: give temperatures or energies too")
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = [_row(run, solution) for solution in solve(dataset, run, estimator, ensemble)]
-    notes = "\n".join(limits(dataset, run, estimator != "difference"))
+    notes = "\n".join(_notes(dataset, run, estimator != "difference"))
     return tabulate(dataset, COLUMNS, rows, estimator=estimator, ensemble=ensemble or run.ensemble.kind, notes=notes)
+
+
+def _notes(dataset: xr.Dataset, run: Run, fluctuations: bool) -> list[str]:
+    walls = (
+        "C_P, the thermal expansion and the sound speed are given only where the bulk moduli can be told from zero, "
+        "which those of a cluster that seldom touches its wall cannot"
+    )
+    return limits(dataset, run, fluctuations) or [walls] * (run.boundary != "periodic")
 
 
 def _curves(
@@ -101,7 +111,7 @@ def _curves(
             row["free_energy"] = estimate(free_energy / n).widened(whole.truncation * state.kt[0] / n)
         rows.append(row | {"temperature" if canonical else "energy": Estimate(place, 0.0)})
         warnings.append(remarks)
-    notes = [target.describe(), whole.scale_note, *whole.gaps, *limits(dataset, run), *ladder.notes]
+    notes = [target.describe(), whole.scale_note, *whole.gaps, *_notes(dataset, run, True), *ladder.notes]
     if not keeps_pressure(run, target) and np.isfinite(ladder.volume):
         notes.append("the pressure, and what follows from it, is not carried to another choice of L or R")
     table = Table(dataset, "point")
@@ -128,12 +138,14 @@ def _row(run: Run, solution: Solution) -> Row:
         "potential_energy": state.potential / n,
         "gruneisen": gruneisen,
         "bulk_modulus_adiabatic": stiffness * to_pressure,
-        "sound_speed": np.sqrt(stiffness / run.total_mass),
     }
-    if (stiffness < 0).any():
+    bulk = run.boundary == "periodic"  # between walls, moduli near zero are usual, and `_notes` says so once
+    if (adiabatic := resampling.estimate(stiffness * to_pressure)).nonzero and (stiffness > 0).all():
+        values["sound_speed"] = np.sqrt(stiffness / run.total_mass)
+    elif bulk and np.isfinite(adiabatic.value):
         warnings.append(
-            f"the adiabatic bulk modulus, {resampling.estimate(stiffness * to_pressure)}, is not clearly "
-            "positive, so there is no sound speed: raise run.steps, or leave the unstable region"
+            f"the adiabatic bulk modulus, {adiabatic}, is not clearly positive, so there is no sound speed: "
+            "raise run.steps, or leave the unstable region"
         )
     if (divisor := resampling.estimate(n * inverse)).nonzero:
         values["heat_capacity"] = 1 / (n * inverse)
@@ -142,7 +154,7 @@ def _row(run: Run, solution: Solution) -> Row:
         if (modulus := resampling.estimate(isothermal * to_pressure)).nonzero:
             values["heat_capacity_pressure"] = stiffness / (n * inverse * isothermal)
             values["thermal_expansion"] = k * gruneisen / (inverse * isothermal)
-        elif np.isfinite(modulus.value):
+        elif bulk and np.isfinite(modulus.value):
             warnings.append(
                 f"the isothermal bulk modulus, {modulus}, cannot be told from zero, so C_P and the thermal "
                 "expansion are undefined: raise run.steps"

@@ -3,8 +3,9 @@
 import csv
 import json
 import math
+import os
 import sys
-from typing import Any
+from typing import Any, TextIO
 
 import xarray as xr
 from rich import box
@@ -12,7 +13,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..analysis.pseudo import NOISE
+
 _PROSE = ("warnings", "note")
+_ROUGH = ("deviation", "threshold", "order", "acceptance", "progress")
 
 
 def _defined(value: Any) -> Any:
@@ -49,40 +53,70 @@ def _cell(row: dict[str, Any], name: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return with_error(value, row[f"{name}_err"]) if row.get(f"{name}_err") else f"{value:.9g}"
+        exact = "energy" in name and not any(key.endswith("_err") for key in row)
+        digits = 3 if name in _ROUGH else 9 if exact else 6
+        return with_error(value, row[f"{name}_err"]) if row.get(f"{name}_err") else f"{value:.{digits}g}"
     return str(value)
 
 
-def _print_table(result: xr.Dataset, table_rows: list[dict[str, Any]], dimension: str) -> None:
-    """Quantities run down the page and rungs across it, in as many parts as the terminal's width needs."""
-    console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
-    names = [name for name in table_rows[0] if not name.endswith("_err") and name not in _PROSE]
-    names = [
-        name for name in names if name == dimension or not name.startswith("target_") or table_rows[0][name] is not None
-    ]
+def _shown(table_rows: list[dict[str, Any]]) -> list[str]:
+    """People are spared what is undefined in every row, and the noise of resampling, which is no uncertainty."""
+    names = [name for name in table_rows[0] if not name.endswith(("_err", NOISE)) and name not in _PROSE]
+    return [name for name in names if any(row[name] is not None for row in table_rows)]
+
+
+def _parts(columns: list[list[str]], width: int) -> list[list[list[str]]]:
+    """As many columns as fit the width, then the next ones, each time after the first, which labels them."""
+    parts: list[list[list[str]]] = []
+    for column in columns[1:]:
+        if parts and _width([*parts[-1], column]) <= width:
+            parts[-1].append(column)
+        else:
+            parts.append([columns[0], column])
+    return parts or [columns]
+
+
+def _width(columns: list[list[str]]) -> int:
+    return sum(max(map(len, "\n".join(column).split("\n"))) + 3 for column in columns) - 3
+
+
+def _print_table(result: xr.Dataset, table_rows: list[dict[str, Any]], file: TextIO) -> None:
+    """Rows run down the page, but a few long ones across it, in as many parts as the width needs."""
+    console = Console(file=file, highlight=False, width=None if file.isatty() or "COLUMNS" in os.environ else 160)
+    names = _shown(table_rows)
     units = [str(result[name].attrs.get("units", "")) for name in names]
     labels = [name if unit in ("", "1") else f"{name} [{unit}]" for name, unit in zip(names, units, strict=True)]
     cells = [[_cell(row, name) for name in names] for row in table_rows]
-    upright = (
-        sum(max(len(label), *(len(line[k]) for line in cells)) + 3 for k, label in enumerate(labels)) <= console.width
-    )
-    if upright:
-        parts = [[labels, *cells]]
-    else:
-        widest = max(len(cell) for line in cells for cell in line) + 3
-        across = max(1, (console.width - max(map(len, labels)) - 3) // widest)
-        parts = [
-            [list(line) for line in zip(labels, *cells[first : first + across], strict=True)]
-            for first in range(0, len(cells), across)
-        ]
-    for header, *body in parts:
+    headers = [label.replace(" [", "\n[", 1) for label in labels]
+    down = _parts([list(column) for column in zip(headers, *cells, strict=True)], console.width)
+    few = len(down) > 1 and len(cells) < len(names)
+    for count, part in enumerate(_parts([labels, *cells], console.width) if few else down):
         table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-        for k, title in enumerate(header):
-            table.add_column(Text(title), justify="right" if k else "left", overflow="fold")
-        for line in body:
+        for k, column in enumerate(part):
+            table.add_column(Text(column[0]), justify="right" if k else "left", overflow="fold")
+        for line in list(zip(*part, strict=True))[1:]:
             table.add_row(*map(Text, line))
+        console.line(bool(count))
         console.print(table)
-        console.line(len(parts) > 1)
+
+
+def _print_remarks(result: xr.Dataset, table_rows: list[dict[str, Any]], dimension: str) -> None:
+    """A warning that several rows share is given once."""
+    for line in str(result.attrs.get("notes", "")).splitlines():
+        print(line, file=sys.stderr)
+    places: dict[str, list[str]] = {}
+    for row in table_rows:
+        for line in filter(None, "\n".join(row.get(name) or "" for name in _PROSE).splitlines()):
+            places.setdefault(line, []).append(_cell(row, dimension) if dimension in row else "")
+    for line, labels in places.items():
+        print(f"{dimension} {', '.join(labels)}: {line}", file=sys.stderr)
+
+
+def show_aside(result: xr.Dataset, dimension: str) -> None:
+    """On standard error, where it does not disturb a program that reads the main table."""
+    if table_rows := rows(result, dimension):
+        _print_table(result, table_rows, sys.stderr)
+    _print_remarks(result, table_rows, dimension)
 
 
 def _as_text(value: Any) -> Any:
@@ -100,13 +134,8 @@ def show(result: xr.Dataset, dimension: str, form: str, lists: tuple[str, ...] =
         writer.writerow(table_rows[0])
         writer.writerows([map(_as_text, row.values()) for row in table_rows])
     elif table_rows:
-        _print_table(result, table_rows, dimension)
+        _print_table(result, table_rows, sys.stdout)
         for name in lists:
             print(f"{name}:", *(f"{value:.6g}" for value in result[name].values.ravel()))
     sys.stdout.flush()
-    for line in str(result.attrs.get("notes", "")).splitlines():
-        print(line, file=sys.stderr)
-    for row in table_rows:
-        for line in "\n".join(row.get(name) or "" for name in _PROSE).splitlines():
-            if line:
-                print(f"{dimension} {row.get(dimension, '')}: {line}", file=sys.stderr)
+    _print_remarks(result, table_rows, dimension)
