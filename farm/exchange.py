@@ -72,7 +72,7 @@ def attempt_swaps(
 
 
 def groups(length: int, size: int, epoch: int) -> list[list[int]]:
-    """The places of each group. There is an even number of them; in odd epochs the two ends share one."""
-    count = 1 if length < 4 else min(length // 2, 2 * math.ceil(length / (2 * size)))
+    """The places of each group. Of several there is an even number, and in odd epochs the two ends share one."""
+    count = 1 if length <= max(3, size) else min(length // 2, 2 * math.ceil(length / (2 * size)))
     shift = round(length / count / 2) if epoch % 2 and count > 1 else 0
     return [sorted(part.tolist()) for part in np.array_split(np.roll(np.arange(length), shift), count)]

@@ -32,8 +32,11 @@ class Schedule:
         every = job.sampling.sample_every
         steps = job.ladder.exchange_every or max(job.collision_time / job.timestep, ATTEMPT_SECONDS / job.step_seconds)
         self.every = max(1, round(steps / every))
-        self.group = job.ladder.exchange_group or (8 if job.particles < 1000 else 2)
-        seconds = self.every * every * job.step_seconds * min(self.group, len(job.targets))
+        # Large groups where an attempt is far shorter than a call to Ray; pairs where it is far longer.
+        attempt = self.every * every * job.step_seconds
+        usual = 8 if attempt < 2 * ATTEMPT_SECONDS else min(8, max(2, math.ceil(len(job.targets) / 2)))
+        self.group = job.ladder.exchange_group or (2 if attempt > EPOCH_SECONDS / 10 else usual)
+        seconds = attempt * min(self.group, len(job.targets))
         attempts = min(EPOCH_SECONDS / seconds, job.block(every, job.sampling.frame_every) / (self.every * self.group))
         self.epoch = self.every * 2 ** int(np.clip(round(math.log2(attempts)), 1, 7))
         order = np.argsort(job.targets, kind="stable")

@@ -32,8 +32,8 @@ def deviations_under_exchange(ensemble, levels, weight):
     states = [job.start(rung) for rung in job.rungs]
     if ensemble == "nve":
         states = [at_energy(r.system, r.dynamics, s, r.energy, r.bath) for r, s in zip(job.rungs, states, strict=True)]
-    thresholds = -np.random.default_rng(0).standard_exponential((20_000, 3))
-    results = produce(job.rungs, states, 0, 60_000, exchange.Swaps(3, 0, [0, 1, 2], levels, thresholds, True))
+    thresholds = -np.random.default_rng(0).standard_exponential((80_000, 3))
+    results = produce(job.rungs, states, 0, 80_000, exchange.Swaps(1, 0, [0, 1, 2], levels, thresholds, True))
     assert 0.5 < np.nanmean(results[0].series["accepted"]) < 0.95
     found = [mean_error(result.series["potential_energy"]) for result in results]
     return [
@@ -61,7 +61,14 @@ def test_a_wrong_exponent_is_caught(monkeypatch):
     assert np.abs(microcanonical()).max() > 6
 
 
-MIXED = changed(CLUSTER, ladder__exchange=True, ladder__exchange_every=100, run__record=["shape"])
+MIXED = changed(
+    CLUSTER,
+    run__steps=600_000,
+    ladder__exchange=True,
+    ladder__exchange_every=100,
+    ladder__exchange_group=2,
+    run__record=["shape"],
+)
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +89,7 @@ def test_the_store_says_who_was_where(mixed):
         ends = "".join({0: "b", 3: "t"}.get(each, "") for each in visits).lstrip("t")
         assert verdicts["round_trips"][replica] == ends.count("tb") > 0
     swaps = np.count_nonzero(np.diff(dataset["replica"][0]))
-    assert verdicts["acceptance"][0] == pytest.approx(swaps / 500, abs=0.01)  # every other attempt, half the epochs
+    assert verdicts["acceptance"][0] == pytest.approx(swaps / 1500, abs=0.01)  # every other attempt, half the epochs
 
 
 def test_exchange_stores_the_same_bits_on_one_worker_and_when_extended(mixed, tmp_path):
@@ -111,7 +118,10 @@ def test_a_ladder_gives_the_same_averages_with_and_without_exchange(config, ray,
 
 
 def test_a_rung_that_blows_up_leaves_the_others_exchanging(ray, tmp_path):
-    dataset = run(changed(MIXED, ladder__temperatures=[0.2, 0.25, 0.31, 1e5], run__steps=20_000), tmp_path)
+    dataset = run(
+        changed(MIXED, ladder__temperatures=[0.2, 0.25, 0.31, 1e5], run__steps=20_000, ladder__exchange_group=None),
+        tmp_path,
+    )
     assert dataset["phase"].values.tolist() == ["done", "done", "done", "failed"]
     assert set(dataset["replica"][0].values) == {0, 1, 2}
 
