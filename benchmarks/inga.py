@@ -43,7 +43,7 @@ def _seconds(shape: Callable[[np.random.Generator, int], np.ndarray], scale: int
 
 
 def measure(lammps_step_seconds: float) -> list[dict]:
-    """Each piece of `work`, the `ratio` of its time to its yardstick's, and the `target` that must not exceed."""
+    """Each piece of `work`, the `ratio` of its time to its yardstick's, and the `limit` that must not exceed."""
     rows = []
     for name, shape in (("liquid", _liquid), ("ring", _ring)):
         once = _seconds(shape, 1)
@@ -51,9 +51,9 @@ def measure(lammps_step_seconds: float) -> list[dict]:
             {
                 "work": f"INGA, {name}: fit 20,000 by 2 and draw 200,000, over 20,000 LAMMPS steps",
                 "ratio": once / (LAMMPS_STEPS * lammps_step_seconds),
-                "target": 1.0,
+                "limit": 1.0,
             },
-            {"work": f"INGA, {name}: ten times the data", "ratio": _seconds(shape, 10) / once, "target": 12.0},
+            {"work": f"INGA, {name}: ten times the data", "ratio": _seconds(shape, 10) / once, "limit": 12.0},
         ]
     return rows
 

@@ -15,7 +15,9 @@ from .timing import EVERY, Case, fastest, race, row, timed
 CONFIGS = Path(__file__).parent.parent / "configs"
 SODIUM = {"kind": "gupta", "cohesive_energy": -1.113, "coordination": 10.4, "p": 9, "q": 3, "r0": 3.66}
 LENNARD_JONES = "pair_style lj/cut 2.5\npair_coeff * * 1 1\npair_modify tail yes"
+LIQUID_SKINS = (0.2, 0.3, 0.45, 0.6)
 SAMPLING = f"fix samples all ave/time {EVERY} 1 {EVERY} c_thermo_pe c_thermo_temp c_thermo_press"
+ALL_PAIRS = "neighbor 50 nsq\nneigh_modify once yes\natom_modify sort 0 0"
 BORN = f"""compute virial all pressure NULL virial
 compute born all born/matrix
 fix strains all ave/time {EVERY} 1 {EVERY} c_virial[*] c_born[*]"""
@@ -34,14 +36,14 @@ def start_lammps(stack, case, potential, units, skin, optimized, more=""):
     system, state = case.system, case.state
     periodic = system.boundary == "periodic"
     sides = " ".join(f"0 {side!r}" if periodic else "-200 200" for side in system.box.tolist())
-    lists = f"neighbor {skin} bin\nneigh_modify every 1 delay 0 check yes"
+    lists = f"neighbor {skin} bin\nneigh_modify every 1 delay 0 check yes" if skin else ALL_PAIRS
     script = f"""units {units}
 boundary {"p p p" if periodic else "f f f"}
 region cell block {sides}
 create_box 1 cell
 mass 1 {float(system.masses[0] / UNITS[units].mass_factor)!r}
 {potential}
-{"neighbor 50 nsq" + chr(10) + "neigh_modify once yes" + chr(10) + "atom_modify sort 0 0" if skin is None else lists}
+{lists}
 timestep {case.dynamics.timestep}
 thermo_modify norm no
 fix motion all nve"""
@@ -82,13 +84,23 @@ def compare(work, case, potential, units="lj", skins=(None,), more=""):
         theirs, (their_skin, optimized) = best_lammps(stack, case, potential, units, skins, more)
         ours, times = race(case.contender(), theirs)
     settings = ", ".join(filter(None, ["-sf opt" if optimized else "plain", their_skin and f"skin {their_skin}"]))
-    return row(f"{work} against LAMMPS", ours, times, 4, settings) | {"peer_seconds": float(np.median(times))}
+    return row(f"{work} against LAMMPS", ours, times, 4, settings)
 
 
 def liquids():
     return [
-        compare(f"liquid, N = {n:,}", liquid_case(n), LENNARD_JONES, skins=(0.3, 0.45, 0.6)) for n in (256, 4000, 32000)
+        compare(f"liquid, N = {n:,}", liquid_case(n), LENNARD_JONES, skins=LIQUID_SKINS) for n in (256, 4000, 32000)
     ]
+
+
+def liquid_contender(stack):
+    """The yardstick of other work: LAMMPS on the 256-atom liquid."""
+    return best_lammps(stack, liquid_case(256), LENNARD_JONES, "lj", LIQUID_SKINS)
+
+
+def liquid_step_seconds():
+    with ExitStack() as stack:
+        return float(np.median(race(liquid_contender(stack)[0])))
 
 
 def clusters():

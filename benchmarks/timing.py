@@ -51,7 +51,8 @@ def race(*contenders):
 
 def row(work, ours, theirs, target, detail=""):
     ratios = [b / a for a, b in zip(ours, theirs, strict=True)]
-    times = f"{1e6 * statistics.median(ours):.4g} against {1e6 * statistics.median(theirs):.4g} µs"
+    scale, unit = (1, "s") if min(ours) > 1 else (1e6, "µs")
+    times = f"{scale * statistics.median(ours):.4g} against {scale * statistics.median(theirs):.4g} {unit}"
     return {"work": work, "ratio": statistics.median(ratios), "range": (min(ratios), max(ratios))} | {
         "target": target,
         "detail": "; ".join(filter(None, [times, detail])),
