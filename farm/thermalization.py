@@ -21,7 +21,7 @@ RECORDS: dict[Stage, int] = {
     "chain": 192,
     "settle": 16,
 }  # at least
-AIM = 0.002  # the relative standard error with which an energy is found for a temperature,
+AIM = 0.001  # the relative standard error with which an energy is found for a temperature,
 LONGEST_AIMING = 1500  # if so many records suffice
 MOST_CORRECTIONS = 6
 
@@ -50,6 +50,19 @@ def _energy_for_target(rung: Rung, window: Trace) -> float:
     return float(np.mean(window.potential_energy - window.cutoff_energy)) + rung.freedom * (rung.kT or 0) / 2
 
 
+def _kinetic_share(rung: Rung, window: Trace) -> float:
+    """d<K>/dE, from the exact heat capacity; kept within what is usual, since a short window may give anything."""
+    half, kinetic = rung.freedom / 2, window.kinetic_energy
+    return float(np.clip(half - (half - 1) * kinetic.mean() * np.mean(1 / kinetic), 0.2, 1.0))
+
+
+def _at_one_energy(rung: Rung, window: Trace) -> Trace:
+    """Without U's share of the integrator's random walk in energy, which no wait would make stationary."""
+    energy = window.kinetic_energy + window.potential_energy - window.cutoff_energy
+    walk = (1 - _kinetic_share(rung, window)) * (energy - energy.mean())
+    return window._replace(potential_energy=window.potential_energy - walk)
+
+
 def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
     kinetic = mean_error(window.kinetic_energy)
     if rung.energy is not None:
@@ -58,10 +71,8 @@ def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
     else:
         if kinetic.error > AIM * kinetic.mean and len(window.order) < LONGEST_AIMING:
             return _wait(progress, "the energy for this temperature is still being found")
-        half = rung.freedom / 2
-        miss = half * (rung.kT or 0) - kinetic.mean
-        slope = half - (half - 1) * kinetic.mean * np.mean(1 / window.kinetic_energy)  # d<K>/dE
-        change = miss / float(np.clip(slope, 0.2, 1.0))
+        miss = rung.freedom / 2 * (rung.kT or 0) - kinetic.mean
+        change = miss / _kinetic_share(rung, window)
         close = abs(miss) < max(3 * kinetic.error, 0.01 * kinetic.mean)
     # Added to the last instant's energy, not the mean: the integrator's offset between the two then cancels.
     energy = float(window.kinetic_energy[-1] + window.potential_energy[-1] - window.cutoff_energy[-1]) + change
@@ -85,7 +96,8 @@ def decide(rung: Rung, progress: Progress, trace: Trace, fewest_records: int = 0
     if progress.stage == "bath" and progress.records < fewest_records and not exchange:
         return replace(progress, next_check=fewest_records)
     window = trace.since(len(trace.order) // 4)
-    if not exchange and (reason := objection(window)):
+    judged = _at_one_energy(rung, window) if progress.stage == "isolated" else window
+    if not exchange and (reason := objection(judged)):
         return _wait(progress, reason)
     progress = replace(progress, note="")
     if progress.stage == "isolated":
