@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import figures
     from .correlations import autocorrelation
     from .density_of_states import dos
     from .derivatives import derivative
@@ -33,6 +34,7 @@ __all__ = [
     "derivative",
     "dos",
     "elastic",
+    "figures",
     "h_function",
     "inga",
     "kinetic_split",
@@ -80,6 +82,8 @@ _MODULES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module(".figures", __name__)
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .exporting import export
     from .importers.importing import import_files
     from .reader import by_replica, open_store, status
+    from .reporting import report
     from .running import run
     from .scaling import scale
     from .scaling_figure import plot_scaling
@@ -37,6 +38,7 @@ __all__ = [
     "minimize",
     "open_store",
     "plot_scaling",
+    "report",
     "run",
     "scale",
     "status",
@@ -54,6 +56,7 @@ _HOMES = {
     "minimize": "structures",
     "open_store": "reader",
     "plot_scaling": "scaling_figure",
+    "report": "reporting",
     "run": "running",
     "scale": "scaling",
     "status": "reader",

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from ..core.errors import InputError
-from . import cli_analysis, cli_files, cli_runs, cli_structures
+from . import cli_analysis, cli_files, cli_report, cli_runs, cli_structures
 from .errors import RunError
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 
 
-for module in (cli_runs, cli_analysis, cli_structures, cli_files):
+for module in (cli_runs, cli_analysis, cli_report, cli_structures, cli_files):
     for command in module.COMMANDS:
         app.command(command.__name__.rstrip("_"))(command)
 

@@ -49,6 +49,9 @@ def _open(store: StorePath) -> tuple[xr.Dataset, list[Progress]]:
     records = np.array([each.records for each in progress], int)
     trace = trace.isel(record=slice(records.max(initial=0)), missing_dims="ignore")
     dataset = dataset.assign({f"{THERMALIZATION}_{name}": values for name, values in trace.items()})
+    if dataset.attrs.get("exchange") and not derived:
+        shares = [each.accepted / each.attempts if each.attempts else np.nan for each in progress]
+        dataset["acceptance"] = "rung", np.array(shares, float)
     return dataset.assign_coords(rung=np.arange(rungs)).assign(
         committed=("rung", np.array([min(each.samples, length) for each in progress], int)),
         records=("rung", records),
@@ -61,7 +64,8 @@ def open_store(store: StorePath) -> xr.Dataset:
     """A store's series on (rung, sample), read lazily, for the functions of `omegafarm.analysis`.
 
     Beyond what `xarray.open_zarr` gives, each rung has its `phase`, its count of `committed` samples, its
-    `order`, and its `records` of thermalization, whose series are named `thermalization_...`.
+    `order`, and its `records` of thermalization, whose series are named `thermalization_...`. With exchange it
+    has the `acceptance` of swaps with the next rung.
     """
     dataset = _open(store)[0]
     if not dataset.sizes["rung"]:
@@ -121,7 +125,7 @@ def status(store: StorePath) -> xr.Dataset:
             "note": [_remark(each, run) for each in progress],
         }
     if attributes.get("exchange") and not attributes.get("derived"):
-        columns["acceptance"] = [each.accepted / each.attempts if each.attempts else np.nan for each in progress]
+        columns["acceptance"] = dataset["acceptance"].values
         columns["round_trips"] = [each.round_trips for each in progress]
     table = dataset[[*targets, "phase"]].load().assign({name: ("rung", values) for name, values in columns.items()})
     notes = ["The ladder is still placing its rungs."] * (not progress)

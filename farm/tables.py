@@ -46,7 +46,7 @@ def with_error(value: float, error: float | None) -> str:
     return f"{value:.{decimals}f}({error * 10.0**decimals:.0f})"
 
 
-def _cell(row: dict[str, Any], name: str) -> str:
+def cell(row: dict[str, Any], name: str) -> str:
     value = row[name]
     if value is None:
         return "-"
@@ -59,7 +59,7 @@ def _cell(row: dict[str, Any], name: str) -> str:
     return str(value)
 
 
-def _shown(table_rows: list[dict[str, Any]]) -> list[str]:
+def shown(table_rows: list[dict[str, Any]]) -> list[str]:
     """People are spared what is undefined in every row, and the noise of resampling, which is no uncertainty."""
     names = [name for name in table_rows[0] if not name.endswith(("_err", NOISE)) and name not in _PROSE]
     return [name for name in names if any(row[name] is not None for row in table_rows)]
@@ -83,10 +83,10 @@ def _width(columns: list[list[str]]) -> int:
 def _print_table(result: xr.Dataset, table_rows: list[dict[str, Any]], file: TextIO) -> None:
     """Rows run down the page, but a few long ones across it, in as many parts as the width needs."""
     console = Console(file=file, highlight=False, width=None if file.isatty() or "COLUMNS" in os.environ else 160)
-    names = _shown(table_rows)
+    names = shown(table_rows)
     units = [str(result[name].attrs.get("units", "")) for name in names]
     labels = [name if unit in ("", "1") else f"{name} [{unit}]" for name, unit in zip(names, units, strict=True)]
-    cells = [[_cell(row, name) for name in names] for row in table_rows]
+    cells = [[cell(row, name) for name in names] for row in table_rows]
     headers = [label.replace(" [", "\n[", 1) for label in labels]
     down = _parts([list(column) for column in zip(headers, *cells, strict=True)], console.width)
     few = len(down) > 1 and len(cells) < len(names)
@@ -107,7 +107,7 @@ def _print_remarks(result: xr.Dataset, table_rows: list[dict[str, Any]], dimensi
     places: dict[str, list[str]] = {}
     for row in table_rows:
         for line in filter(None, "\n".join(row.get(name) or "" for name in _PROSE).splitlines()):
-            places.setdefault(line, []).append(_cell(row, dimension) if dimension in row else "")
+            places.setdefault(line, []).append(cell(row, dimension) if dimension in row else "")
     for line, labels in places.items():
         print(f"{dimension} {', '.join(labels)}: {line}", file=sys.stderr)
 
