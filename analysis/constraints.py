@@ -79,7 +79,9 @@ def needs_inertia(ladder: Ladder, target: Target) -> bool:
 def log_weight(source: str, target: Target, mass: float, log_inertia: Array | float) -> Array | float:
     """ln of the target's dmu over that of the ensemble with the letters `source` fixed."""
     momentum, angular, centre = ((x in source) - (x in target.fixed) for x in "PLR")
-    weight = 1.5 * (momentum + angular) * np.log(2 * np.pi) + 1.5 * momentum * np.log(mass) + angular * log_inertia / 2
+    if momentum and np.isnan(mass):
+        raise AnalysisError("to fix or free the momentum needs the mass, which the run lacks: import it with --mass")
+    weight = 1.5 * (momentum + angular) * np.log(2 * np.pi) + 1.5 * np.log(mass**momentum) + angular * log_inertia / 2
     if target.orbits:
         return weight + log_inertia / 2 + np.log(_round_orbits(np.exp(log_inertia / 3), mass, target.room))
     return weight + centre * np.log(target.room) if centre else weight
