@@ -18,7 +18,7 @@ from .layout import layout
 from .progress import Progress, Stage
 from .rung import Rung
 from .running import memory_needed, require_room
-from .storage import Storage, StorePath
+from .storage import UNFINISHED, Storage, StorePath
 from .thermalization import RECORDS
 
 TRIAL_SECONDS = 0.2
@@ -122,9 +122,9 @@ def dry_run(
     if job.run.precision:
         notes.append("With run.precision the run may end sooner.")
     try:
-        require_room(job, plan, Storage("." if out is None else out), workers)
+        require_room(job, plan, Storage(out or f"new{UNFINISHED}"), workers)
     except InputError as error:
-        notes.append(f"This machine would refuse the run. {error}")
+        notes.append(f"The run would be refused. {error}")
     row = {
         "rungs": rungs,
         "particles": job.particles,

@@ -1,6 +1,7 @@
 """Structure files, through ASE."""
 
 import io
+import itertools
 import re
 import tempfile
 import warnings
@@ -63,16 +64,37 @@ def _spelled(key: str, value: str) -> str:
     return f"{key.capitalize()}=" + re.sub(r":[sril]:", lambda kind: kind[0].upper(), value.lower())
 
 
+def _numbers_tidied(text: str) -> str:
+    """Fortran's exponents, and decimal commas, which are unambiguous where blanks part the numbers."""
+    text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+(\s|\"|$))", "e", text)
+    return re.sub(r'(?<![^\s"])([-+]?\d+),(?=\d+([eE][-+]?\d+)?(\s|"|$))', r"\1.", text) if "," in text else text
+
+
+def _frames_tidied(text: str) -> str:
+    """The last frame of an XYZ file, without empty rows."""
+    lines, frame = iter(text.split("\n")), list[str]()
+    for count in filter(str.strip, lines):
+        if frame and count.lstrip().upper().startswith("VEC"):  # a cell, as some programs append it
+            frame.append(count)
+            continue
+        if not count.strip().isdigit():
+            raise ValueError(f"expected the number of atoms, got {count[:40]!r}")
+        frame = [count, next(lines, ""), *itertools.islice(filter(str.strip, lines), min(int(count), len(text)))]
+        if not 0 < int(count) <= len(frame) - 2:
+            raise ValueError(f"a frame promises {int(count)} atoms, and {len(frame) - 2} lines follow")
+    return _numbers_tidied("\n".join(frame) + "\n")
+
+
 def _read_atoms(data: bytes, text: str, name: str, lammps: bool) -> Any:
     import ase.io
 
     if lammps:
+        for count in re.findall(r"(?m)^[ \t]*(\d+)[ \t]+(?:atoms|bonds|angles|dihedrals|impropers)\b", text[:65536]):
+            if int(count) > text.count("\n"):
+                raise ValueError(f"its header promises {count} rows, more than it has lines")
         return ase.io.read(io.StringIO(text), format="lammps-data", units="metal", read_image_flags=False)
     if name.lower().endswith((".xyz", ".extxyz")):
-        lines = text.strip().splitlines()
-        if not 0 < int(lines[0]) <= len(lines) - 2:
-            raise ValueError(f"its first line promises {int(lines[0])} atoms, and {len(lines) - 2} lines follow")
-        text = re.sub(r"(?<=[\d.])[dD](?=[-+]?\d+(\s|\"|$))", "e", "\n".join(lines) + "\n")  # Fortran's exponents
+        text = _frames_tidied(text)
         text = re.sub(r"(?i)\b(lattice|properties)=(\S*)", lambda found: _spelled(*found.groups()), text)
         return ase.io.read(io.StringIO(text), format="extxyz")
     with tempfile.TemporaryDirectory() as folder:  # ASE tells formats by name and contents
@@ -84,8 +106,11 @@ def _read_atoms(data: bytes, text: str, name: str, lammps: bool) -> Any:
 def read_structure(data: bytes, name: str) -> Structure:
     """The last frame of the file called `name`."""
     text = decode(data)
+    if not text.strip():
+        raise InputError(f"{KEY}: {name} is empty. Save it again, or give another file.")
     lammps = re.search(r"^[ \t]*\S+[ \t]+\S+[ \t]+xlo xhi", text[:65536], re.MULTILINE) is not None
     try:
+        text = _numbers_tidied(text) if lammps else text
         with warnings.catch_warnings(action="ignore"):
             atoms = _read_atoms(data, text, name, lammps)
         if lammps:

@@ -1,6 +1,7 @@
 """The one place where a user's text file is read and decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ..core.errors import InputError
@@ -56,7 +57,10 @@ def decode_text(data: bytes, what: str) -> str:
     for signature, remedy in _NOT_TEXT.items():
         if data.startswith(signature):
             raise InputError(f"{what} is not plain text: {remedy}.")
-    return decode(data)
+    text = decode(data)
+    if not text.strip():
+        raise InputError(f"{what} is empty: save it again, or give another file.")
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # as copied from a page of Markdown
 
 
 def read_text(path: Path, what: str, limit: int) -> str:

@@ -1,6 +1,5 @@
 """Tables with a row of names: OpenMM's state files, and CSV as programs and spreadsheets save it."""
 
-import csv
 import itertools
 import re
 from collections.abc import Iterable, Iterator
@@ -8,25 +7,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...core.errors import InputError
-from ..text_numbers import NotANumber, looks_numeric, numbers
+from ..cells import NotANumber, is_comment, looks_numeric, numbers, split
 from .source import MOST_COLUMNS, Source, columns_of, recognize, split_label
 
 LATEST_HEADER = 1000  # lines
 LONGEST_LINE = 32 * MOST_COLUMNS
 _ESSENTIAL = {"kinetic_energy", "potential_energy", "total_energy", "temperature"}
 _DELIMITERS = (",", ";", "\t", "|", " ")
-_WORD = re.compile(r'"([^"]*)"|([^\s"]+(?:\s[(\[][^()\[\]]{0,40}[)\]])?)')  # with its unit, if one follows
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else None
-    return cells or line.split(delimiter)
 
 
 def _labels(line: str, delimiter: str) -> list[str]:
-    labels = [cell.strip() for cell in _split(line.lstrip("# "), delimiter)]
+    labels = [cell.strip() for cell in split(line.lstrip("# "), delimiter)]
     while labels and not labels[-1]:
         labels.pop()
     return labels
@@ -53,8 +44,8 @@ def _header(lines: list[str]) -> tuple[int, str]:
 
 def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in lines:
-        if line.strip(' \t,;|"') and not line.lstrip('" ').startswith("#"):
-            yield number, _split(line, delimiter)
+        if line.strip(' \t,;|"') and not is_comment(line):
+            yield number, split(line, delimiter)
 
 
 def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -> list[Source]:
@@ -72,11 +63,15 @@ def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -
         if len(row) < width or any(cell.strip() for cell in row[width:]):
             hint = ", or save it with semicolons if its commas mark decimals" * (delimiter == "," and len(row) > width)
             raise InputError(f"line {number} has {len(row)} values for {width} columns. Mend or remove it{hint}.")
-        counted = looks_numeric(row[0]) if counted is None else counted
-        if counted and not row[0][:1].isdigit() and not looks_numeric(row[0]):
+        numbered = row[0][:1].isdigit() or looks_numeric(row[0])
+        counted = numbered if counted is None else counted
+        if counted and not numbered:  # such as a row of totals
             raise InputError(f"line {number} starts with {row[0][:40]!r}, not a number. Mend or remove it.")
         rows.append(number)
         cells += [row[place] for place in places]
+    for k in reversed(range(len(places))):
+        if not any(map(str.strip, cells[k :: len(places)])):
+            del cells[k :: len(places)], places[k]
     if not cells:
         raise InputError("it has no rows of energies or temperatures. Give a file that has.")
     try:
@@ -88,7 +83,9 @@ def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -
     starts = np.zeros(len(rows) - 1, bool)
     for name, (values, *_) in columns_of(known, table).items():
         if name in ("step", "time", "rung"):
-            starts |= values[1:] != values[:-1] if name == "rung" else values[1:] < values[:-1]
+            starts |= (
+                values[1:] != values[:-1] if name == "rung" else (values[1:] < values[:-1]) & np.isfinite(values[:-1])
+            )
     return [Source(columns_of(known, part), notes=notes) for part in np.split(table, np.flatnonzero(starts) + 1)]
 
 
@@ -96,14 +93,14 @@ def read_delimited(text: str) -> list[Source]:
     lines = text.split("\n")
     if max(map(len, lines)) > LONGEST_LINE:
         raise InputError(f"it has a line of more than the limit of {LONGEST_LINE} characters. Give a table of samples.")
-    try:
-        start, delimiter = _header(lines)
-        labels, body = _labels(lines[start], delimiter), list(enumerate(lines[start + 1 :], start + 2))
-        for number, row in itertools.islice(_rows(body, delimiter), 1):
-            if len(row) >= len(labels) and not any(map(looks_numeric, row)):  # units, in a row of their own
-                units = [cell.strip("()[] ") for cell in row]
-                labels = [f"{name} ({unit})" if unit else name for name, unit in zip(labels, units, strict=False)]
-                body = body[number - start - 1 :]
-        return read_body(labels, body, delimiter)
-    except csv.Error as error:
-        raise InputError(f"it is not a table that can be read ({error}). Mend it.") from None
+    start, delimiter = _header(lines)
+    labels, body = _labels(lines[start], delimiter), list(enumerate(lines[start + 1 :], start + 2))
+    for number, row in itertools.islice(_rows(body, delimiter), 1):
+        if len(row) >= len(labels) and not any(map(looks_numeric, row)):  # units, in a row of their own
+            units = [cell.strip("()[]- ") for cell in row]
+            labels = [
+                f"{name} ({unit})" if unit and not split_label(name)[1] else name
+                for name, unit in zip(labels, units, strict=False)
+            ]
+            body = body[number - start - 1 :]
+    return read_body(labels, body, delimiter)

@@ -65,7 +65,7 @@ def _rung(path: Path, run: int | None, given: Given) -> tuple[int, Settled]:
     except InputError as error:
         several = f", run {number}: {error}\n{_listing(sources)}"
         raise InputError(f"{path}{several}" if len(sources) > 1 else f"{path}: {error}") from None
-    if run is None and len(usable) > 1:
+    if run is None and len(sources) > 1:
         rung.notes.insert(0, f"of its {len(sources)} runs, number {number} is taken: --run chooses another")
     return number, rung
 

@@ -101,10 +101,9 @@ def _counts(source: Source, given: Given, series: dict[str, np.ndarray], known: 
             return {}
         boltzmann = UNITS["lj" if known["units"] == "lj" else "metal"].boltzmann
         stated = freedom.equipartition(series[K], boltzmann * series["temperature"])
-    if stated and (shown := freedom.is_per_particle(stated[0], n)) is not None and not given.degrees_of_freedom:
-        per_particle = shown
-    elif stated and per_particle is None and not given.normalization:
-        per_particle = shown
+    shown = freedom.is_per_particle(stated[0], n) if stated else None
+    overruled = given.degrees_of_freedom and given.normalization  # the temperature may be that of a part
+    per_particle = per_particle if shown is None or overruled else shown
     word = None if per_particle is None else "per-particle" if per_particle else "total"
     normalization = _agreed("normalization", given.normalization, word)
     if not any(QUANTITIES[name][0] == "energy" for name in series):

@@ -1,6 +1,7 @@
 """What a file says of one run, and the names by which programs call their columns."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -65,7 +66,7 @@ class Source:
 
 def split_label(label: str) -> tuple[str | None, str]:
     """The quantity and the unit of a label such as "Kinetic Energy (kJ/mole)"."""
-    found = _LABEL.fullmatch(label)
+    found = _LABEL.fullmatch(label := unicodedata.normalize("NFKC", label))
     name, unit = found.groups() if found else (label, "")
     return _BY_SYMBOL.get(name.strip('#" ')) or _BY_NAME.get(re.sub(r"[\W_]", "", name.lower())), unit.strip()
 

@@ -15,6 +15,10 @@ from omegafarm.farm.structure_file import read_structure
 
 LJ = {"kind": "lennard-jones", "cutoff": 3.0, "truncation": "none"}
 PAIR = '2\nLattice="8 0 0 0 9 0 0 0 10" Properties=species:S:1:pos:R:3\nAr 0.2 1 1\nAr 6.7 1 1\n'
+DATA = (
+    "title\n\n2 atoms\n1 atom types\n0 8 xlo xhi\n0 9 ylo yhi\n0 10 zlo zhi\n\nMasses\n\n1 1.5\n\n"
+    "Atoms # atomic\n\n1 1 0.2 1 1\n2 1 6.7 1 1\n"
+)
 
 
 @needs_shared
@@ -98,6 +102,19 @@ def test_a_structure_as_people_save_it(data):
 
 
 @pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.xyz", PAIR.replace(".", ",")),
+        ("a.xyz", PAIR.replace("\nAr 6.7", "\n\nAr 6.7")),
+        ("a.data", DATA),
+        ("a.data", DATA.replace("6.7", "0.67D+01")),
+    ],
+)
+def test_decimal_commas_empty_rows_and_fortran_exponents_in_a_structure(name, text):
+    assert read_structure(text.encode(), name).positions.tolist() == [[0.2, 1, 1], [6.7, 1, 1]]
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (PAIR.replace("6.7", "0.25"), "atoms 1 and 2 overlap.*0.05 apart"),
@@ -105,7 +122,8 @@ def test_a_structure_as_people_save_it(data):
         (PAIR.replace("6.7", "nan"), "not a finite number"),
         (PAIR.replace("2\n", "999999999999\n", 1), "promises 999999999999 atoms"),
         (PAIR.replace("8 0 0 0 9", "8 0 0 1 9"), "not orthorhombic"),
-        ("", "cannot read"),
+        ("", "is empty"),
+        ("Ar", "cannot read"),
     ],
 )
 def test_a_bad_structure_is_refused(text, message, tmp_path):
@@ -134,6 +152,8 @@ ROWS = [[0.5, 12.5], [1.0, 0.0], [1.5, -0.25], [2.0, -0.125]]
         '"r";"u"\r\n"0,5";"12,5"\r\n1;0\r\n1,5;-0,25\r\n2;-0,125\r\n',
         "r\tu\n0,5\t12,5\n1\t0\n1,5\t\N{MINUS SIGN}0,25\n2\t-0,125",
         "# r u f\n2.0D0 -1.25d-1 1\n1.5 -.25 1 # well\n1 0 1\n5E-1 12.5 1",
+        "Argon 2020 b\nu (eV),r (Å),note\n12.5,0.5,core\n0,1,ok\n-0.25,1.5,ok\n-0.125,2,ok",
+        "```\n0,5 12,5\n1 0\n1,5 -0,25\n2 -0,125\n```",
         "# LAMMPS\nMINE\nN 4 R 0.5 2.0\n\n1 0.5 12.5 9\n2 1 0 9\n3 1.5 -0.25 9\n4 2 -0.125 9",
     ],
 )
@@ -149,6 +169,11 @@ def test_a_table_as_people_save_it(text):
         ("0.5 inf\n1 1\n1.5 0\n2 0", "line 1.*finite"),
         ("0.5 1\n1 1\n1 0\n2 0", "repeated or out of order"),
         ("1 2", "needs 4"),
+        ("r,u\nn/a,1\n1,1\n2,0\n3,0\n4,0", "line 2.*'n/a'"),
+        (",5\n1,1\n2,0\n3,0\n4,0", "line 1"),
+        ("#DIV/0!,1\n1,1\n2,0\n3,0\n4,0", "line 1.*DIV"),
+        ("0,5;1.5\n1;1\n2;0\n3;0", "another decimal mark"),
+        ("1\t1,250\n2\t1\n3\t0\n4\t0", "decimals or thousands"),
     ],
 )
 def test_a_bad_table_is_refused(text, message):
@@ -165,3 +190,24 @@ def test_any_bytes_are_a_table_or_are_refused(data):
         assert str(error).startswith("key")
     else:
         assert np.isfinite(rows).all()
+
+
+@pytest.mark.parametrize("row", ["0,5;16.128,5", "0,5;16\xa0128,5", '0.5,"16,128.5"', "0.5 1.61285+004"])
+def test_a_first_row_with_grouped_digits_is_not_taken_for_a_title(row):
+    rest = "\n1_0\n2_0\n3_0".replace("_", row[3])
+    assert read_table((row + rest).encode(), "key")[0].tolist() == [0.5, 16128.5]
+
+
+@settings(max_examples=200)
+@given(st.sampled_from([("a.xyz", PAIR), ("a.data", DATA)]), st.data())
+def test_a_damaged_structure_is_read_or_refused(sample, data):
+    name, text = sample
+    start = data.draw(st.integers(0, len(text)))
+    patch = data.draw(st.sampled_from(["", "\n", "9" * 12, "-", '"', "nan", "=", "#", " 0 ", "\0"]))
+    damaged = text[:start] + patch + text[start + data.draw(st.integers(0, 8)) :]
+    try:
+        structure = read_structure(damaged.encode(), name)
+    except InputError as error:
+        assert str(error).startswith("system.structure")
+    else:
+        assert np.isfinite(structure.positions).all()

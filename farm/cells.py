@@ -1,15 +1,16 @@
-"""Numbers as people and their programs write them: decimal commas, grouped digits, Fortran's exponents."""
+"""The cells of a row, and numbers as people write them: decimal commas, grouped digits, Fortran's exponents."""
 
+import csv
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
-_SPELLING = str.maketrans(
-    {"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\N{RIGHT SINGLE QUOTATION MARK}": "'", "d": "e", "D": "e"}
-    | dict.fromkeys("\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}", " ")
-)
+COMMENT = re.compile(r"#(?![A-Z/0]{3,6}[!?]|N/A)")  # but a spreadsheet's #DIV/0! is a value
+_WORD = re.compile(r'"([^"]*)"|([^\s"]+(?:\s[(\[][^()\[\]]{0,40}[)\]])?)')  # with its unit, if one follows
+_SPELLING = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}dD", "--'ee")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' ]\d{{3}})+") for mark in ".,"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,' ]*|[.,]\d+)(e?[-+]?\d+)?|[-+]?(nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _BARE_EXPONENT = re.compile(r"(\.\d+)([-+]\d{3})$")  # Fortran drops the letter where the exponent has three digits
@@ -22,8 +23,22 @@ class NotANumber(ValueError):
         self.index = index
 
 
+def is_comment(line: str) -> bool:
+    return COMMENT.match(line.lstrip('" ')) is not None
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """A blank stands for any run of blanks and tabs."""
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    if '"' in line:
+        with suppress(csv.Error):  # a cell too long to be a name or a number
+            return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return line.split(delimiter)
+
+
 def _spelled(cell: str) -> str:
-    return cell.translate(_SPELLING).strip()
+    return unicodedata.normalize("NFKC", cell).translate(_SPELLING).strip()
 
 
 def looks_numeric(cell: str) -> bool:
