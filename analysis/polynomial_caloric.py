@@ -35,7 +35,9 @@ def _levels(ladder: Ladder) -> tuple[Array, Array]:
     keys = np.round((values - values.min()) / np.ptp(values) * (MOST_LEVELS - 1))
     cells = np.unique(keys, return_inverse=True)[1]
     counts = np.bincount(cells)
-    return np.bincount(cells, values) / counts, np.minimum(counts, np.bincount(cells, worth) * independent_share(ladder))
+    return np.bincount(cells, values) / counts, np.minimum(
+        counts, np.bincount(cells, worth) * independent_share(ladder)
+    )
 
 
 def _curve(ladder: Ladder, method: str) -> _Curve:

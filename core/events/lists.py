@@ -47,8 +47,8 @@ def allocate(world: World, shells: Shells, skin: float) -> tuple[Lists, Cells]:
     room = WIDTH * (2 + int(min(4.2 * (reach / world.spacing) ** 3, 8 * count, 200) / WIDTH))
     images = aligned_zeros(27, WIDTH)
     images[:, :3] = np.array(list(itertools.product((-1, 0, 1), repeat=3))) * box
-    anchors = np.full((count, 3), np.nan)
-    lists = Lists(np.zeros((count, room), np.int64), np.zeros(count, np.int64), images, anchors, 0.4999 * skin)
+    entries, anchors = aligned_zeros(count, room).view(np.int64), np.full((count, 3), np.nan)
+    lists = Lists(entries, np.zeros(count, np.int64), images, anchors, 0.4999 * skin)
     across = (box / reach / 1.0001).clip(1, 2**40).astype(int) * (world.boundary == PERIODIC)
     sides = box / across if across.all() else np.full(3, 1.0001 * reach)
     return lists, Cells(
@@ -62,7 +62,9 @@ def allocate(world: World, shells: Shells, skin: float) -> tuple[Lists, Cells]:
 
 
 def roomier(lists: Lists, cells: Cells) -> tuple[Lists, Cells]:
-    entries = np.pad(lists.entries, ((0, 0), (0, WIDTH * (1 + len(cells.found) // (3 * WIDTH)))))
+    count, room = lists.entries.shape
+    entries = aligned_zeros(count, room + WIDTH * (1 + room // (3 * WIDTH))).view(np.int64)
+    entries[:, :room] = lists.entries
     return lists._replace(entries=entries), cells._replace(found=np.zeros(entries.shape[1], np.int64))
 
 

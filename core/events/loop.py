@@ -14,8 +14,27 @@ from .prediction import predict, predict_all
 from .queue import BROKEN, FACE, RECHECK, RELIST, ROUND_WALL, Queue, first
 from .shells import Shells
 from .world import (
-    BATH, CONTAINER, CULPRIT, FAULT, IMPULSES, NO_ROOM, NOISE, NOW, OK, PERIOD, PERIODIC, ROW, STALLED, STEP, TICKS,
-    Bath, World, along, dot, minus, triple,
+    BATH,
+    CONTAINER,
+    CULPRIT,
+    FAULT,
+    IMPULSES,
+    NO_ROOM,
+    NOISE,
+    NOW,
+    OK,
+    PERIOD,
+    PERIODIC,
+    ROW,
+    STALLED,
+    STEP,
+    TICKS,
+    Bath,
+    World,
+    along,
+    dot,
+    minus,
+    triple,
 )  # fmt: skip
 
 TRAVEL = 64.0  # spacings that the fastest particle may fly before the clock is set back

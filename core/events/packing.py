@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ..errors import InputError
 from ..hard_cores import HardCores
@@ -176,30 +177,33 @@ def _packed(room: _Room, given: np.ndarray, rng: np.random.Generator) -> np.ndar
     return None
 
 
+def _place_beside(placed: np.ndarray, cores: np.ndarray, bond: float, rng: np.random.Generator) -> np.ndarray | None:
+    """A free place within a bond of one of the last particles placed, if a few trials find one."""
+    if not (cores < bond).any():
+        return None
+    hosts, arms = rng.choice(np.flatnonzero(cores < bond)[-200:], 32), rng.standard_normal((32, 3))
+    lengths = np.minimum(1.1 * cores[hosts], (cores[hosts] + bond) / 2) / np.linalg.norm(arms, axis=1)
+    trials = placed[hosts] + arms * lengths[:, None]
+    free = (cdist(trials, placed) > cores).all(axis=1)
+    return trials[free.argmax()] if free.any() else None
+
+
 def _grown(room: _Room, rng: np.random.Generator) -> np.ndarray | None:
-    """A connected cluster: a lattice if one will do, or else each particle bonded to one that is already placed."""
+    """A connected cluster: a lattice if one will do, or else grown, with large cores wherever they will fit."""
     for x in _lattices(room, rng):
         if not room.objection(x):
             return x
     species, bond = room.system.species, room.system.connectivity or 0.0
-    x, placed, waiting = np.zeros((len(species), 3)), [0], list(range(1, len(species)))
-    failures = 0
-    while waiting and failures < 20 * len(np.unique(species[waiting])):
-        i = waiting[0]
-        cores = room.cores[species[i], species[placed]]
-        if (cores < bond).any():
-            hosts = rng.choice(np.flatnonzero(cores < bond)[-200:], 32)
-            arms = rng.standard_normal((32, 3))
-            lengths = np.minimum(1.1 * cores[hosts], (cores[hosts] + bond) / 2) / np.linalg.norm(arms, axis=1)
-            trials = x[placed][hosts] + arms * lengths[:, None]
-            free = (np.linalg.norm(trials[:, None] - x[placed], axis=2) > cores).all(axis=1)
-            if free.any():
-                x[i], failures = trials[free.argmax()], 0
-                placed.append(waiting.pop(0))
-                continue
-        waiting.sort(key=lambda j, kind=species[i]: species[j] == kind)  # type: ignore[misc]
-        failures += 1
-    return None if waiting else x
+    x, placed, waiting = np.zeros((len(species), 3)), [0], np.arange(len(species)) > 0
+    while waiting.any():
+        for kind in sorted(np.unique(species[waiting]), key=lambda kind: -room.cores[kind, kind]) * 50:
+            if (place := _place_beside(x[placed], room.cores[kind, species[placed]], bond, rng)) is not None:
+                break
+        else:
+            return None
+        placed.append(int((waiting & (species == kind)).argmax()))
+        x[placed[-1]], waiting[placed[-1]] = place, False
+    return x
 
 
 def without_overlaps(system: System, positions: np.ndarray, key: str, movable: bool) -> np.ndarray:

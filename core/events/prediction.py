@@ -47,7 +47,7 @@ def _alone(world: World, lists: Lists, i: int) -> Any:
             time = max(0.0, ((v[axis] > 0) * side - x[axis]) / v[axis]) if v[axis] else np.inf
             time = -1.0 if abs(x[axis] - side / 2) > side / 2 * (1 + TOLERANCE) + noise else time
             soonest, event = (time, FACE + axis) if time < soonest else (soonest, event)
-    elif world.boundary == SPHERE or world.boundary == CONTAINER:  # noqa: SIM109
+    elif world.boundary == SPHERE or world.boundary == CONTAINER:
         motion = triple(world.centre, 0, 3)
         time = _leaving(minus(x, along(triple(world.centre, 0, 0), motion, now)), minus(v, motion), world.radius, noise)
         soonest, event = (time, ROUND_WALL) if time < soonest else (soonest, event)

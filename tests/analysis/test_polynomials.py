@@ -5,9 +5,9 @@ from math import comb, log
 
 import numpy as np
 import pytest
-from analysis.solvable import BOLTZMANN, dataset, slope
 from scipy.special import softmax
 
+from analysis.solvable import BOLTZMANN, dataset, slope
 from omegafarm.analysis.errors import AnalysisError
 from omegafarm.analysis.polynomials import METHODS, polynomial, polynomial_thermo
 
