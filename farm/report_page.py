@@ -15,7 +15,7 @@ POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 MARKS = {"good": "✓", "bad": "✗", "open": "?"}
 
 
-def tag(name: str, *content: Element | str, **attributes: str) -> Element:
+def tag(name: str, /, *content: Element | str, **attributes: str) -> Element:
     """An element with its text, if any, before its children. `class_` stands for class, `http_equiv` for http-equiv."""
     element = Element(name, {key.rstrip("_").replace("_", "-"): value for key, value in attributes.items()})
     element.text = "".join(part for part in content if isinstance(part, str))
