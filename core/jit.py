@@ -16,6 +16,7 @@ from typing import Any
 
 import numba
 from llvmlite import ir
+from numba.core.caching import UserProvidedCacheLocator
 from numba.extending import intrinsic
 
 # Fused multiply-add is the only liberty taken: sums keep their order, and NaN stays NaN. Kernels allocate
@@ -48,14 +49,22 @@ def cache_folder() -> Path | None:
     return None
 
 
+class _Locator(UserProvidedCacheLocator):
+    """Numba would tell sources apart by their path, and a cluster unpacks the package to a new one for each job."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, py_file: str) -> str:
+        return Path(py_file).parent.name
+
+
 @contextmanager
 def _our_cache() -> Iterator[bool]:
-    theirs, folder = numba.config.CACHE_DIR, cache_folder()
-    numba.config.CACHE_DIR = str(folder or "")
+    theirs, folder = (numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES), cache_folder()
+    numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = str(folder or ""), f"{__name__}._Locator"
     try:
         yield folder is not None
     finally:
-        numba.config.CACHE_DIR = theirs
+        numba.config.CACHE_DIR, numba.config.CACHE_LOCATOR_CLASSES = theirs
 
 
 def kernel(function: Callable[..., Any]) -> Any:
