@@ -1,21 +1,18 @@
 """A private Ray for one run: it listens on loopback, contacts nothing else, and leaves nothing behind."""
 
-import fcntl
 import logging
 import os
 import secrets
-import shutil
 import signal
 import site
+import subprocess
+import sys
 import tempfile
 import threading
-import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
-
-import psutil
 
 _TOKEN = secrets.token_hex(32)  # one for the process: Ray keeps the first that it sees
 _SETTINGS = {
@@ -25,7 +22,6 @@ _SETTINGS = {
     "RAY_AUTH_TOKEN": _TOKEN,
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
-_MARK = "omegafarm.lock"
 _SMALLEST_OBJECT_STORE = 128 * 2**20
 _LONGEST_FOLDER = 32  # Ray's socket paths add about 70 characters, and may have 103
 
@@ -57,21 +53,15 @@ def own_sigterm() -> Iterator[None]:
 
 @contextmanager
 def _private_folder() -> Iterator[Path]:
-    """It is locked while in use, so that those of killed runs can be told, and cleared away."""
-    root = Path(tempfile.gettempdir() if len(tempfile.gettempdir()) < _LONGEST_FOLDER - 12 else "/tmp")
-    for mark in root.glob(f"of-*/{_MARK}"):
-        with suppress(OSError), mark.open() as file:
-            if mark.parent.lstat().st_uid == os.getuid():
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                shutil.rmtree(mark.parent)
-    with (
-        tempfile.TemporaryDirectory(None, "of-", root, ignore_cleanup_errors=True) as folder,
-        Path(folder, "lock").open("w") as file,
-    ):
-        with suppress(OSError):  # a disk without locks
-            fcntl.flock(file, fcntl.LOCK_EX)
-            Path(folder, "lock").rename(Path(folder, _MARK))
-        yield Path(folder)
+    """With a janitor, which removes it and ends the processes that use it, however this one ends."""
+    root = os.path.realpath(tempfile.gettempdir())
+    folder = Path(tempfile.mkdtemp(None, "of-", root if len(root) < _LONGEST_FOLDER - 12 else "/tmp")).resolve()
+    command = [sys.executable, "-P", str(Path(__file__).with_name("janitor.py")), str(folder)]
+    janitor = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True)
+    try:
+        yield folder
+    finally:
+        janitor.communicate(b"\n")
 
 
 def _start(ray: Any, cpus: int, object_bytes: int, folder: Path) -> None:
@@ -94,29 +84,6 @@ def _start(ray: Any, cpus: int, object_bytes: int, folder: Path) -> None:
         )
 
 
-def _stop(ray: Any, folder: Path, others: set[psutil.Process]) -> None:
-    ours = set(psutil.Process().children(recursive=True)) - others
-    for process in list(ours):  # another thread of the program may have started processes meanwhile
-        with suppress(psutil.Error):
-            if not any(str(folder) in " ".join(each.cmdline()) for each in (process, *process.parents())):
-                ours.discard(process)
-    ray.shutdown()
-    for process in ours:  # Ray's agents and workers would notice in a while, and leave by themselves
-        with suppress(psutil.Error):
-            process.kill()
-    for _ in range(500):
-        if not any(map(_is_alive, ours)):
-            break
-        time.sleep(0.01)
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
-
-
 @contextmanager
 def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
     """The module `ray`, started. A Ray that the program has started itself is used as it is."""
@@ -133,7 +100,7 @@ def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
             stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
             setattr(ray_constants, name, False)
         folder = stack.enter_context(_private_folder())
-        stack.callback(_stop, ray, folder, set(psutil.Process().children(recursive=True)))
+        stack.callback(ray.shutdown)
         with own_sigterm():
             _start(ray, cpus, object_bytes, folder)
         yield ray

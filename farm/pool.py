@@ -49,7 +49,7 @@ class Pool:
     """An actor for each CPU of the cluster as it grows and shrinks, up to `most`. Lost and hung ones are replaced.
 
     `timeout` is the seconds after which a block counts as hung; by default they follow the longest block so far.
-    Actors that only wait may take a `share` of a CPU below one.
+    `share` is the CPUs that each actor takes: more than one with threads, less if it only waits.
     """
 
     def __init__(self, ray: Any, most: int, timeout: float | None = None, share: float = 1.0) -> None:

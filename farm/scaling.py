@@ -118,7 +118,7 @@ def tabulate(workers: Sequence[int], rungs: Sequence[int], steps: int, timings: 
 
 def _note(workers: int, rungs: int, cpus: float, row: xr.Dataset) -> str:
     if workers > cpus:
-        return f"there are only {cpus:g} CPUs."
+        return f"there are CPUs for only {cpus:g} workers."
     if workers > rungs:
         return f"only {rungs} workers can have a rung. Add rungs, or use --weak."
     return "under a second is too short to time well. Raise run.steps." if row["seconds"] < 1 else ""
@@ -150,18 +150,19 @@ def scale(
         raise InputError(f"--idle: give seconds from 0 to 3600, got {idle}.")
     address, job = cluster_address(address), prepare(*load_config(config, overrides))
     job = replace(job, run=job.run.model_copy(update={"precision": {}}))
-    cpus = counts[-1] if idle is None else min(counts[-1], resources.cpus())
+    threads = job.run.threads
+    busy = counts[-1] if idle is None else min(counts[-1], max(1, resources.cpus() // threads))
     with tempfile.TemporaryDirectory(prefix="omegafarm-scale-") as temporary:
         folder, largest = Path(temporary), job.with_targets(job.targets * (counts[-1] if weak else 1))
         require_room(largest, layout(largest, with_minimum=False), Storage(folder), 0 if address else counts[-1])
         job.warm_up()
-        with any_ray(address, cpus, object_bytes(job, cpus)) as ray:
+        with any_ray(address, busy * threads, object_bytes(job, counts[-1])) as ray:
             there = ray.cluster_resources().get("CPU", 0)
-            if idle is None and counts[-1] > there:
-                raise InputError(f"--workers: the cluster has {there:g} CPUs, fewer than {counts[-1]}. Ask for fewer.")
-            with closing(Pool(ray, min(cpus, len(job.rungs)), job.run.block_timeout)) as pool:
+            if idle is None and busy * threads > there:
+                raise InputError(f"--workers: the cluster has {there:g} CPUs, too few for {busy}. Ask for fewer.")
+            make: Callable[[int], Pool] = partial(Pool, ray, timeout=job.run.block_timeout, share=threads)
+            with closing(make(min(busy, len(job.rungs)))) as pool:
                 job, starts = _thermalized(job, pool, folder, progress)
-            make: Callable[[int], Pool] = partial(Pool, ray, timeout=job.run.block_timeout)
             if idle is not None:
                 make = partial(WaitingPool, ray, seconds=idle, plan=layout(job), share=min(1, there / counts[-1] / 2))
             timings, rungs = [], []
@@ -174,6 +175,6 @@ def scale(
                 if progress:
                     print(f"{count} workers: {timings[-1][-1].seconds:.3g} s", file=sys.stderr)
     table = tabulate(counts, rungs, job.run.samples * job.sampling.sample_every, timings)
-    there = np.inf if address or idle is not None else resources.cpus()
+    there = np.inf if address or idle is not None else resources.cpus() / threads
     notes = [_note(count, size, there, table.sel(workers=count)) for count, size in zip(counts, rungs, strict=True)]
     return table.assign(note=("workers", notes)).assign_attrs(scaling="weak" if weak else "strong")

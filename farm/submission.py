@@ -1,5 +1,6 @@
 """Sending a run to a cluster through Ray's Jobs API."""
 
+import logging
 import os
 import shlex
 import sys
@@ -77,6 +78,8 @@ def _entrypoint(arguments: list[str]) -> str:
 def _connect(address: str) -> Any:
     from ray.job_submission import JobSubmissionClient
 
+    for talkative in ("ray.dashboard.modules.dashboard_sdk", "ray._private.runtime_env.packaging"):
+        logging.getLogger(talkative).setLevel(logging.WARNING)
     url = address if "://" in address else f"http://{address}"
     remedy = "Give the address of the cluster's dashboard, such as http://HOST:8265."
     if not url.startswith(("http://", "https://")):
