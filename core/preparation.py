@@ -32,13 +32,18 @@ def rotation_energy(system: System, positions: np.ndarray) -> float:
     )
 
 
+def is_below(potential: float, energy: float) -> bool:
+    """By more than rounding: hard cores may have a level at the very energy, where they would stand still."""
+    return potential < energy - 1e-10 * abs(energy)
+
+
 def cooled_below(system: System, positions: np.ndarray, energy: float, bath: Dynamics) -> tuple[np.ndarray, float]:
     """Positions whose potential energy is below `energy`, or failing that the lowest found; and theirs.
 
     A start that is too high is annealed from the temperature of `bath` to zero.
     """
     lowest = float(measure(system, positions)["potential_energy"]) + rotation_energy(system, positions)
-    if lowest < energy:
+    if is_below(lowest, energy):
         return positions, lowest
     path = trajectory(system, bath, State.start(system, positions, bath.kT, (0,)))
     steps = int(np.clip(1e5 / system.particles, 5, 400))
@@ -48,7 +53,7 @@ def cooled_below(system: System, positions: np.ndarray, energy: float, bath: Dyn
         potential = float(samples["potential_energy"][0]) + rotation_energy(system, now)
         if potential < lowest:
             positions, lowest = now, potential
-        if lowest < energy:
+        if is_below(lowest, energy):
             break
     return positions, lowest
 
@@ -59,10 +64,11 @@ def at_energy(system: System, dynamics: Dynamics, state: State, energy: float, b
     Where the potential alone is above that, as happens in a small system, it first runs on in an ever colder bath.
     """
     path = trajectory(system, bath, state)
+    steps = int(np.clip(1e5 / system.particles, 10, 400)) if system.hard else 10  # no force draws cores into a well
     for attempt in range(10 * _STAGES):
         path.set_temperature(bath.kT * 0.99**attempt)
-        now, [(positions, _)] = path.run(1, 10 if attempt else 0, np.array([1]))
+        now, [(positions, _)] = path.run(1, steps if attempt else 0, np.array([1]))
         potential = now["potential_energy"][0] - now.get("cutoff_energy", [0.0])[0] + rotation_energy(system, positions)
-        if potential < energy:
+        if is_below(potential, energy):
             return constrained(system, dynamics, path.state, float(energy - potential))
     raise InputError("cooling did not bring the potential energy below the rung's energy; raise that energy")

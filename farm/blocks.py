@@ -10,7 +10,7 @@ import numpy as np
 from ..core import diagnostics
 from ..core.dynamics import Dynamics
 from ..core.errors import BlowUp, InputError
-from ..core.preparation import at_energy, constrained, rotation_energy
+from ..core.preparation import at_energy, constrained, is_below, rotation_energy
 from ..core.replica import trajectory
 from ..core.state import State
 from ..core.trajectory import Samples, Trajectory
@@ -55,18 +55,28 @@ def _enter_stage(rung: Rung, progress: Progress, state: State) -> State:
     return constrained(rung.system, rung.dynamics, state) if progress.stage == "chain" else state
 
 
-def _hold(rung: Rung, melting: bool, path: Trajectory, count: int) -> tuple[Samples, np.ndarray]:
-    """In a bath that follows the target energy: after each record the kinetic energy is set to what that leaves."""
+def _hold(rung: Rung, melting: bool, state: State, count: int) -> tuple[Trajectory, Samples, np.ndarray]:
+    """In a bath that follows the target energy: after each record the kinetic energy is set to what that leaves.
+
+    Where it leaves none, hard cores go back a record, since no force would bring them down: they would only freeze.
+    """
+    path, energy = trajectory(rung.system, _bath_for(rung, state), state), rung.energy or 0.0
     rows, phases = np.empty((count, path.columns)), np.empty((count, 2, rung.system.particles, 3))
     steps, masses = path.step + rung.sampling.record_every * np.arange(1, count + 1), rung.system.particle_masses
     for record in range(count):
-        path.fill(rows[record : record + 1], rung.sampling.record_every)
-        phases[record] = positions, velocities = path.phase()
-        potential = rows[record, 0] + path.energy_offset + rotation_energy(rung.system, positions)
-        wanted = ((rung.energy or 0) - potential) * (2 if melting else 1) * 3 * len(masses) / rung.freedom
+        for every in (rung.sampling.record_every, 0):
+            path.fill(rows[record : record + 1], every)
+            phases[record] = positions, velocities = path.phase()
+            potential = rows[record, 0] + path.energy_offset + rotation_energy(rung.system, positions)
+            if not rung.system.hard or is_below(potential, energy):
+                break
+            earlier = State(state.positions, state.velocities, path.state.random, path.step)
+            path = trajectory(rung.system, path.dynamics, earlier)
+        wanted = (energy - potential) * (2 if melting else 1) * 3 * len(masses) / rung.freedom
         path.rescale(kinetic=max(wanted, float(masses @ np.sum(velocities**2, axis=1)) / 8))  # never quite to rest
-        path.set_temperature(_bath_for(rung, path.state).kT)
-    return path.samples(rows, steps), phases
+        state = path.state
+        path.set_temperature(_bath_for(rung, state).kT)
+    return path, path.samples(rows, steps), phases
 
 
 def _thermalize(rung: Rung, progress: Progress, state: State, count: int) -> Result:
@@ -74,8 +84,7 @@ def _thermalize(rung: Rung, progress: Progress, state: State, count: int) -> Res
     if progress.records == progress.stage_start:
         state = _enter_stage(rung, progress, state)
     if bathing and rung.kT is None:
-        path = trajectory(system, _bath_for(rung, state), state)
-        samples, phases = _hold(rung, melting, path, count)
+        path, samples, phases = _hold(rung, melting, state, count)
     else:
         bath = replace(rung.bath, kT=rung.bath.kT * (MELT if melting else 1))
         path = trajectory(system, bath if bathing else rung.dynamics, state)

@@ -10,7 +10,7 @@ from ..core.diagnostics import bragg_peaks
 from ..core.dynamics import Dynamics
 from ..core.errors import BlowUp, InputError
 from ..core.interaction import EVERYWHERE, Interaction
-from ..core.preparation import cooled_below
+from ..core.preparation import cooled_below, is_below
 from ..core.replica import measure
 from ..core.state import State
 from ..core.system import System
@@ -140,7 +140,7 @@ class Job:
             positions, lowest = cooled_below(rung.system, self.positions(rung.system), energy, rung.bath)
         except BlowUp:
             raise InputError("run.timestep: the trajectory blew up while its start was cooled. Lower it.") from None
-        if lowest >= energy:
+        if not is_below(lowest, energy):
             raise InputError(
                 f"ladder.energies: {energy / self.particles:g} cannot be reached: the lowest potential energy found, "
                 f"by cooling the start, is {lowest / self.particles:.6g} per particle. Raise the energy above that, "
