@@ -129,5 +129,7 @@ def status(store: StorePath) -> xr.Dataset:
         columns["round_trips"] = [each.round_trips for each in progress]
     table = dataset[[*targets, "phase"]].load().assign({name: ("rung", values) for name, values in columns.items()})
     notes = ["The ladder is still placing its rungs."] * (not progress)
+    if attributes.get("exchange") and done.sum() > 1 and not any(each.round_trips for each in progress):
+        notes += ["No replica has made a round trip, so slow changes may be unsampled. A longer run would tell."]
     notes += ["These are pseudo series, drawn by INGA."] * attributes.get("pseudo", 0)
     return table.assign_attrs(notes="\n".join([*notes, *attributes.get("notes", "").splitlines()]))
