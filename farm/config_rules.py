@@ -15,10 +15,6 @@ def _potential_rules(config: Config) -> Iterator[tuple[object, str]]:
             'potential.truncation: "tail" needs a periodic system. Use "shift", or leave out the cutoff.',
         )
         yield tail and isinstance(potential, Gupta), 'potential.truncation: "gupta" has no tail. Use "shift".'
-        yield (
-            potential.volume_energy and system.boundary == "free",
-            "potential.volume_energy: a free cluster has no volume of its own. Remove it.",
-        )
     yield config.hard and system.tether, "system.tether: hard cores take no spring. Use container or connectivity."
     for label, pair in potential.pairs.items() if config.hard else ():
         yield pair.cutoff or pair.table, f"potential.pairs.{label}: hard cores take no cutoff or table. Remove it."
@@ -61,6 +57,7 @@ def _run_rules(config: Config, ladder: LadderSection, run: RunSection) -> Iterat
     voluminous = system.boundary != "free" or system.container
     for name in set(run.precision) - {"temperature", "energy", "potential_energy", "heat_capacity"}:
         yield not voluminous, f"run.precision.{name}: this system has no volume, so it is undefined. Remove it."
+        yield config.hard and name != "pressure", f"run.precision.{name}: hard cores have no estimate of it. Remove it."
 
 
 def check_combinations(config: Config) -> None:

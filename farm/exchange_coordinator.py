@@ -51,7 +51,10 @@ class ExchangeCoordinator:
         count = len(job.rungs)
         # `replica` says who is on each rung; `heading` whether each replica last touched the bottom (1) or top (-1).
         fresh = {"replica": np.arange(count), "heading": np.zeros(count, int), "mixed": np.array(0)}
-        self.shared = writer.exchange_state() or fresh | {"history": np.zeros((MIXING_BINS, count))}
+        self.shared = writer.exchange_state() or fresh | {
+            "history": np.zeros((MIXING_BINS, count)),
+            "settled": np.array(False),
+        }
         self.backlog: dict[int, list[dict[str, np.ndarray]]] = defaultdict(list)
         self.committed = [progress.samples for progress in self.progress]
         self._limit_mixing()
@@ -81,7 +84,8 @@ class ExchangeCoordinator:
         epoch = first // schedule.epoch
         rng = np.random.default_rng((*rungs[0].seed, 3 + mixing, epoch))
         thresholds = -rng.standard_exponential((schedule.epoch // schedule.every, len(places)))
-        levels = [rung.dynamics.kT or self.progress[rung.seed[1]].level or 0.0 for rung in rungs]
+        canonical = self.job.ladder.ensemble == "nvt"
+        levels = [rung.dynamics.kT if canonical else self.progress[rung.seed[1]].level or 0.0 for rung in rungs]
         swaps = Swaps(schedule.every, epoch * schedule.epoch, places, levels, thresholds, mixing)
         return produce, rungs, [self.states[ladder[place]] for place in places], first, end, swaps
 
@@ -127,14 +131,18 @@ class ExchangeCoordinator:
         for k, result in results.items():
             np.add.at(history[:, k], bins[bins >= 0], result.series["potential_energy"][bins >= 0])
         self.shared["mixed"] = np.array(first + schedule.epoch)
+        run, every = self.job.run, self.job.sampling.sample_every
         if first + schedule.epoch == check:
             reason = mixing_objection(history[:, self.active])
-            early = check * self.job.sampling.sample_every < self.job.run.min_thermalization_steps
+            self.shared |= {"history": np.zeros_like(history), "settled": np.array(reason is None)}
             for k in self.active:
-                steps = check * self.job.sampling.sample_every
-                started = replace(self.progress[k], phase="production", next_check=0, note="", mixing_steps=steps)
-                self.progress[k] = replace(self.progress[k], note=reason or "") if reason or early else started
-            self.shared["history"] = np.zeros_like(history)
+                self.progress[k] = replace(self.progress[k], note=reason or "")
+        # A least wait lasts until the next check, unless that lies beyond the cap.
+        decisive = first + schedule.epoch == check or check * every > run.max_thermalization_steps
+        steps = (first + schedule.epoch) * every
+        if decisive and self.shared["settled"] and steps >= run.min_thermalization_steps:
+            for k in self.active:
+                self.progress[k] = replace(self.progress[k], phase="production", next_check=0, mixing_steps=steps)
         self._limit_mixing()
 
     def _count_round_trips(self, results: dict[int, Result]) -> None:

@@ -49,17 +49,22 @@ class Mixture:
             raise InputError(f'{key}.preset: presets are in eV, Å and amu. Set units = "metal".')
         return PRESETS[section.preset].get(parameter)
 
+    def _stated(self, name: str, parameter: str) -> float | None:
+        """What the structure file says of a species or a pair, unless it is in other units."""
+        usable = self.structure and self.structure.units in (self.config.units, None)
+        return self.structure.stated.get(name, {}).get(parameter) if self.structure and usable else None
+
+    def _of_pair(self, i: int, j: int, parameter: str) -> float | None:
+        return self.pairs[i, j][1].model_dump().get(parameter) if (i, j) in self.pairs else None
+
     def of_species(self, name: str, parameter: str, shared: float | None) -> float | None:
         section = self.config.species.get(name)
-        stated = None
-        if self.structure and self.structure.units in (self.config.units, None):
-            stated = self.structure.stated[name].get(parameter)
         candidates = (
             section.model_dump().get(parameter) if section else None,
             self._preset(section, f"species.{name}", parameter),
             shared,
             self._preset(self.config.potential, "potential", parameter),
-            stated,
+            self._stated(name, parameter),
             1.0 if self.config.units == "lj" and parameter in ("mass", "epsilon", "sigma") else None,
         )
         return next((value for value in candidates if value is not None), None)
@@ -73,13 +78,19 @@ class Mixture:
     def matrix(self, parameter: str, shared: float | None, key: str, positive: bool = True) -> np.ndarray:
         """(species, species). Unlike pairs follow `potential.mixing` unless `potential.pairs` has them."""
         own = [self.of_species(name, parameter, shared) for name in self.names]
+        if parameter != "cutoff":  # a like pair speaks for its species, in the mixing too
+            like = [self._of_pair(i, i, parameter) for i in range(len(own))]
+            own = [value if pair is None else pair for pair, value in zip(like, own, strict=True)]
         geometric = parameter in ("epsilon", "cohesive_energy") or (
             parameter in _LENGTHS and self.config.potential.mixing == "geometric"
         )
         matrix = np.empty((len(own), len(own)))
         for (i, a), (j, b) in itertools.product(enumerate(own), repeat=2):
             label = f"potential.pairs.{self.names[i]}-{self.names[j]}"
-            given = self.pairs[i, j][1].model_dump().get(parameter) if (i, j) in self.pairs else None
+            given = self._of_pair(i, j, parameter)
+            first, second = self.names[i], self.names[j]
+            if given is None and (a, b) == (self._stated(first, parameter), self._stated(second, parameter)):
+                given = self._stated(f"{first}-{second}", parameter)
             if positive and any(not 0 < value < np.inf for value in (a, b, given) if value is not None):
                 raise InputError(f"{parameter} must be above zero for {self.names[i]} and {self.names[j]}.")
             if given is not None:

@@ -26,6 +26,7 @@ from .start_checks import check_range, check_smooth, check_start
 from .structure_file import Structure, read_structure
 
 SMALL_CLUSTER = 64  # between walls, up to this many particles start as a cluster if it fits
+_NO_VOLUME = "potential: it depends on v, and a free cluster has no volume of its own. Take v out of it."
 MOST_MODES = 1000  # particles whose normal modes are found
 
 
@@ -44,6 +45,8 @@ class Model:
         if section.boundary == "periodic":
             reach = potential.range if isinstance(potential, HardCores) else potential.cutoff.max()
             check_range(reach, box, self.geometry.key if self.config.hard else "potential.cutoff")
+        if section.boundary == "free" and self._needs_volume:
+            raise InputError(_NO_VOLUME)
         if isinstance(potential, PairPotential):
             volume = enclosed_volume(section.boundary, box, section.container)
             self._check_start(potential, box, volume / len(self.species))
@@ -68,12 +71,19 @@ class Model:
         cell = box if self.config.system.boundary == "periodic" else None
         check_start(potential, self.geometry.fractions * box, self.species, cell, v, self.geometry.key)
 
+    @property
+    def _needs_volume(self) -> bool:
+        parts = (self.potential.u, self.potential.volume_energy) if isinstance(self.potential, PairPotential) else ()
+        return any(not part.log_derivative(by_v=1).is_zero for part in parts)
+
     @cached_property
     def landscape(self) -> Landscape:
         """The particles as a free cluster."""
         count, potential = len(self.species), self.potential
         if not isinstance(potential, PairPotential) or not self.well.depth:
             raise InputError("potential.kind: only a smooth potential with a well has a minimum to search for.")
+        if self._needs_volume:
+            raise InputError(_NO_VOLUME)
         check_smooth(potential, self.well.spacing, np.nan)
         box = np.full(3, self.well.spacing * count ** (1 / 3))
         system = System(box, self.species, self.masses, interaction(potential, self._counts, np.nan), "free")
@@ -101,7 +111,7 @@ class Model:
         chosen = section.given("structure", "lattice")
         if self.config.hard or not self.well.depth or section.boundary == "periodic":
             return None
-        if section.boundary != "free" and (chosen or count > SMALL_CLUSTER):
+        if section.boundary != "free" and (chosen or count > SMALL_CLUSTER or self._needs_volume):
             return None
         return self.minimum(0 if chosen else default_hops(count))[0]
 

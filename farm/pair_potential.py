@@ -111,7 +111,7 @@ def pair_potential(section: SmoothSection, mixture: Mixture, inputs: Inputs) -> 
     periodic = mixture.config.system.boundary == "periodic"
     unstated = None if periodic else min(EVERYWHERE, float(np.min(end)))
     cutoff = mixture.matrix("cutoff", section.cutoff or unstated, "potential.cutoff")
-    usual: Truncation = "tail" if periodic and density.is_zero else "shift" if section.cutoff else "none"
+    usual: Truncation = "tail" if periodic and density.is_zero else "shift" if cutoff.min() < EVERYWHERE else "none"
     if ((cutoff > end * (1 + 1e-12)) | (cutoff <= start)).any():
         raise InputError(
             f"potential.cutoff: it lies outside the table, which runs from {np.max(start):g} to {np.min(end):g}."

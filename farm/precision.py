@@ -1,7 +1,7 @@
 """When is a rung precise enough? A plain function of its errors so far.
 
 Stopping the moment an error looks small would favour runs whose error is underestimated. So the length is
-planned, with a margin, from at most half of the final data, and the run stops only at such a length.
+planned, with a margin, well before it is reached, and the run stops only at such a length.
 """
 
 import math

@@ -35,7 +35,8 @@ def memory_needed(job: Job, workers: int) -> float:
 
 def require_room(job: Job, plan: Layout, storage: Storage, workers: int) -> None:
     shorter = "run.steps" if job.run.steps else "run.duration", "Shorten the run, or sample less often."
-    new = 1 - stored_samples(storage, plan) / plan.sizes["sample"]
+    laid_out = storage.attributes() is not None and storage.metadata().get("volume", {}).get("shape") != [0]
+    new = 1 - stored_samples(storage, plan) * laid_out / plan.sizes["sample"]
     series = new * len(job.rungs) * plan.bytes_per_rung("sample", "frame")
     states, free = new * len(job.rungs) * job.particles * resources.STATE_BYTES, storage.free_bytes()
     resources.require_disk(series, free, *shorter)
@@ -49,6 +50,7 @@ def coordinate(job: Job, writer: Writer, pool: Callable[[], Pool], progress: boo
     """Take a store to its end, and return the job with its rungs placed. `pool` is called only if there is work."""
     if job.ladder.places_itself:
         job = place_rungs(job, writer, pool)
+        require_room(job, layout(job), writer.storage, 0)
         writer.lay_out(layout(job))
     with progress_display(job, progress) as report:
         alone = Coordinator(job, writer, report)

@@ -8,6 +8,7 @@ import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ..core.errors import InputError
 from .text import decode
 
 KEY = "system.structure"
+NAME_COLUMN = "species_name"  # of extended XYZ, percent-encoded
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Structure:
     cell: np.ndarray  # (3, 3); zero where the file gives none
     names: list[str]  # of the species: chemical symbols, or a LAMMPS file's type numbers
     species: np.ndarray
-    # What the file says of each species: mass, and epsilon and sigma, in the units that it states.
+    # What the file says of each species, or pair such as "1-2": mass, and epsilon and sigma, in the units that it states.
     stated: dict[str, dict[str, float]] = field(default_factory=dict)
     units: str | None = None
 
@@ -55,8 +57,12 @@ def _from_lammps(atoms: Any, text: str) -> Structure:
     if style.startswith("lj/cut"):
         for number, epsilon, sigma, *_ in rows:
             stated.get(number, {}).update(epsilon=float(epsilon), sigma=float(sigma))
+    style, rows = _lammps_section(text, "PairIJ Coeffs")
+    for i, j, epsilon, sigma, *_ in rows if style.startswith("lj/cut") else ():
+        for name in [i] if i == j else [f"{i}-{j}", f"{j}-{i}"]:
+            stated.setdefault(name, {}).update(epsilon=float(epsilon), sigma=float(sigma))
     units = re.search(r"units = (\w+)", text.partition("\n")[0])
-    return Structure(atoms.positions, np.array(atoms.cell), list(stated), species, stated, units and units[1])
+    return Structure(atoms.positions, np.array(atoms.cell), list(map(str, types)), species, stated, units and units[1])
 
 
 def _spelled(key: str, value: str) -> str:
@@ -115,6 +121,9 @@ def read_structure(data: bytes, name: str) -> Structure:
             atoms = _read_atoms(data, text, name, lammps)
         if lammps:
             structure = _from_lammps(atoms, text)
+        elif NAME_COLUMN in atoms.arrays:  # the symbols only stand in for these
+            names, species = np.unique([unquote(str(name)) for name in atoms.arrays[NAME_COLUMN]], return_inverse=True)
+            structure = Structure(atoms.positions, np.array(atoms.cell), names.tolist(), species)
         else:
             names, first, species = np.unique(atoms.get_chemical_symbols(), return_index=True, return_inverse=True)
             stated = {

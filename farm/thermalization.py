@@ -86,7 +86,8 @@ def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
 def decide(rung: Rung, progress: Progress, trace: Trace, fewest_records: int = 0, exchange: bool = False) -> Progress:
     """What follows, now that the stage has reached its check. `trace` holds the stage's records.
 
-    With exchange, a rung need not be stationary by itself: the ladder is judged as a whole, once it mixes.
+    With exchange, the ladder is judged as a whole once it mixes, so a rung need be stationary by itself only to
+    find the energy for a temperature.
     """
     ready = replace(progress, stage="mix") if exchange else replace(progress, phase="production", next_check=0)
     if progress.stage == "melt":
@@ -97,7 +98,8 @@ def decide(rung: Rung, progress: Progress, trace: Trace, fewest_records: int = 0
         return replace(progress, next_check=fewest_records)
     window = trace.since(len(trace.order) // 4)
     judged = _at_one_energy(rung, window) if progress.stage == "isolated" else window
-    if not exchange and (reason := objection(judged)):
+    aiming = progress.stage == "isolated" and rung.kT is not None
+    if (aiming or not exchange) and (reason := objection(judged)):
         return _wait(progress, reason)
     progress = replace(progress, note="")
     if progress.stage == "isolated":

@@ -97,7 +97,7 @@ class Writer:
     """Writes are done in order by one thread, while the coordinator goes on. After one fails, none follows."""
 
     def __init__(self, storage: Storage, layout: Layout, thread: ThreadPoolExecutor) -> None:
-        self._storage, self._thread = storage, thread
+        self.storage, self._thread = storage, thread
         self._pending: deque[Future[None]] = deque()
         self._broken = False
         self.seconds = self.delay = 0.0  # spent writing, and by the coordinator in waiting for that
@@ -105,7 +105,7 @@ class Writer:
 
     def lay_out(self, layout: Layout) -> None:
         self.flush()
-        self._layout, (self._view, self._arrays) = layout, _lay_out(self._storage, layout)
+        self._layout, (self._view, self._arrays) = layout, _lay_out(self.storage, layout)
 
     def _later(self, write: Callable[..., None], *arguments: Any) -> None:
         def guarded() -> None:
@@ -132,7 +132,7 @@ class Writer:
 
     def _read_all(self, with_states: bool) -> checkpoints.Checkpoint:
         self.flush()
-        return checkpoints.read_all(self._storage, self._layout.sizes["rung"], with_states)
+        return checkpoints.read_all(self.storage, self._layout.sizes["rung"], with_states)
 
     def progress(self) -> list[Progress]:
         return self._read_all(with_states=False).progress
@@ -141,16 +141,16 @@ class Writer:
         return self._read_all(with_states=True).states
 
     def exchange_state(self) -> Arrays:
-        joint = checkpoints.read(self._storage, checkpoints.EXCHANGE_KEY, with_states=True)
+        joint = checkpoints.read(self.storage, checkpoints.EXCHANGE_KEY, with_states=True)
         return joint.shared if joint else {}
 
     def state(self, rung: int) -> Arrays:
-        own = checkpoints.read(self._storage, checkpoints.rung_key(rung), with_states=True)
+        own = checkpoints.read(self.storage, checkpoints.rung_key(rung), with_states=True)
         assert own is not None
         return own.states[0]
 
     def placement(self) -> dict[str, Any] | None:
-        return checkpoints.read_placement(self._storage)
+        return checkpoints.read_placement(self.storage)
 
     def trace(self, rung: int, first: int, end: int) -> Arrays:
         names = [name for name in self._layout.growing if name.startswith(THERMALIZATION)]
@@ -161,7 +161,7 @@ class Writer:
     def thermo(self, rung: int, samples: int) -> xr.Dataset:
         """One rung's row, from the samples written so far."""
         self.flush()
-        dataset = xr.open_zarr(self._storage.zarr(read_only=True), consolidated=True, chunks=None)
+        dataset = xr.open_zarr(self.storage.zarr(read_only=True), consolidated=True, chunks=None)
         return analysis.thermo(dataset.isel(rung=[rung]).assign(committed=("rung", [samples]))).isel(rung=0)
 
     def write_trace(self, rung: int, first: int, values: Arrays) -> None:
@@ -181,7 +181,7 @@ class Writer:
                 _put(array, rung, first, values[name])
 
     def _commit(self, key: str, *contents: Any) -> None:
-        self._later(lambda: self._storage.put(key, checkpoints.encode(*contents)))
+        self._later(lambda: self.storage.put(key, checkpoints.encode(*contents)))
 
     def commit(self, rung: int, progress: Progress, state: Arrays) -> None:
         self._commit(checkpoints.rung_key(rung), [progress], [state], {})
@@ -190,7 +190,7 @@ class Writer:
         self._commit(checkpoints.EXCHANGE_KEY, progress, states, shared)
 
     def commit_placement(self, placement: dict[str, Any]) -> None:
-        self._later(self._storage.put, checkpoints.PLACEMENT_KEY, checkpoints.encode_placement(placement))
+        self._later(self.storage.put, checkpoints.PLACEMENT_KEY, checkpoints.encode_placement(placement))
 
 
 def stored_samples(storage: Storage, layout: Layout) -> int:

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import numpy as np
 
 from .output import replacing
 from .storage import StorePath
+from .structure_file import NAME_COLUMN
 
 _STAND_INS = ("Ar", "Kr", "Xe", "Ne", "He", "Rn")
 
@@ -44,4 +46,6 @@ def write_xyz(path: StorePath, frames: Iterable[Frame]) -> None:
         for names, positions, box, values, periodic, arrays in frames:
             atoms = ase.Atoms(symbols(names), positions, cell=box, pbc=periodic, info=values)
             atoms.arrays.update(arrays)
+            if atoms.get_chemical_symbols() != list(names) and set(names) != {"A"}:  # "A" is a config's only species
+                atoms.arrays[NAME_COLUMN] = np.array([quote(name, safe="") for name in names])
             ase.io.write(file, atoms, format="extxyz")

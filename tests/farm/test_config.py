@@ -50,6 +50,8 @@ MISTAKES = [
     (changed(CLUSTER, system__container=0.5, system__lattice="fcc"), r"system\.container: atoms .* overlap"),
     (changed(CLUSTER, potential__truncation="tail"), r"potential\.truncation: .*periodic"),
     (changed(CLUSTER, system__particles=2, ladder__ensemble="nve"), r"system\.particles: .*at least 3"),
+    (changed(CLUSTER, potential__volume_energy="1/v"), r"potential: it depends on v"),
+    (changed(LIQUID, potential={"kind": "hard-sphere"}, run__precision={"sound_speed": 0.1}), r"run\.precision\.sound"),
     (changed(CLUSTER, run__record=["elastic"]), r"run\.record: .*periodic"),
 ]
 

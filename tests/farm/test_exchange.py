@@ -126,6 +126,14 @@ def test_a_rung_that_blows_up_leaves_the_others_exchanging(ray, tmp_path):
     assert set(dataset["replica"][0].values) == {0, 1, 2}
 
 
+def test_exchange_keeps_the_energies_that_were_found_for_temperatures(ray, tmp_path):
+    waits = {"run.min_thermalization_steps": 60_000, "run.max_thermalization_steps": 100_000}  # between two checks
+    ladder = {"ensemble": "nve", "temperatures": [1.5, 1.6], "exchange": True, "exchange_every": 200}
+    found = thermo(run(changed(LIQUID, ladder=ladder), tmp_path, overrides=waits))
+    assert np.abs(deviations(found, "temperature", [1.5, 1.6], 0.003)).max() < 4
+    assert 0.05 < status(tmp_path)["acceptance"][0] < 0.95
+
+
 @pytest.mark.parametrize(
     "ladder", [{"ensemble": "nvt", "temperatures": {"from": 0.02, "to": 0.4}}, {"ensemble": "nve", "energies": {"from": -2.3, "to": -0.5}}]
 )  # fmt: skip
