@@ -50,8 +50,10 @@ def _open(store: StorePath) -> tuple[xr.Dataset, list[Progress]]:
     trace = trace.isel(record=slice(records.max(initial=0)), missing_dims="ignore")
     dataset = dataset.assign({f"{THERMALIZATION}_{name}": values for name, values in trace.items()})
     if dataset.attrs.get("exchange") and not derived:
-        shares = [each.accepted / each.attempts if each.attempts else np.nan for each in progress]
-        dataset["acceptance"] = "rung", np.array(shares, float)
+        attempts = np.array([each.attempts or np.nan for each in progress], float)
+        shares = np.array([each.accepted for each in progress]) / attempts
+        dataset["acceptance"] = "rung", shares
+        dataset["acceptance_err"] = "rung", np.sqrt(shares * (1 - shares) / attempts)
     return dataset.assign_coords(rung=np.arange(rungs)).assign(
         committed=("rung", np.array([min(each.samples, length) for each in progress], int)),
         records=("rung", records),
@@ -65,7 +67,7 @@ def open_store(store: StorePath) -> xr.Dataset:
 
     Beyond what `xarray.open_zarr` gives, each rung has its `phase`, its count of `committed` samples, its
     `order`, and its `records` of thermalization, whose series are named `thermalization_...`. With exchange it
-    has the `acceptance` of swaps with the next rung.
+    has the `acceptance` of swaps with the next rung, and its binomial error.
     """
     dataset = _open(store)[0]
     if not dataset.sizes["rung"]:

@@ -1,8 +1,10 @@
 """The parts of a report as HTML. The page is a tree of elements, so whatever is put in as text stays text."""
 
 import base64
+import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
 import xarray as xr
@@ -12,6 +14,7 @@ from . import tables
 from .report_verdict import Answer
 
 POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+MOST_COLUMNS, MOST_ROWS = 11, 50  # before a table is split, and before it scrolls
 MARKS = {"good": "✓", "bad": "✗", "open": "?"}
 
 
@@ -41,12 +44,19 @@ def answer(given: Answer) -> Element:
     return tag("div", question, tag("dd", given.text, *remarks(given.reasons)), class_=given.grade)
 
 
-def table(result: xr.Dataset, dimension: str) -> Element:
-    """As the command line prints it. A row with a warning is marked."""
+def tables_of(result: xr.Dataset, dimension: str) -> list[Element]:
+    """As the command line prints a result: a wide one in parts, each after the column that labels the rows."""
     rows = tables.rows(result, dimension)
     if not rows:
-        return tag("p", "None.")
-    names, head, body = tables.shown(rows), [], []
+        return [tag("p", "None.")]
+    first, *names = tables.shown(rows)
+    width = math.ceil(len(names) / math.ceil(len(names) / MOST_COLUMNS))
+    return [_table(result, rows, [first, *names[k : k + width]]) for k in range(0, len(names), width)]
+
+
+def _table(result: xr.Dataset, rows: list[dict[str, Any]], names: list[str]) -> Element:
+    """A row with a warning, or a check that failed, is marked."""
+    head, body = [], []
     for name in names:
         units, meaning = (str(result[name].attrs.get(key, "")) for key in ("units", "long_name"))
         head.append(tag("th", name.replace("_", " "), tag("small", symbols(units)), title=meaning, scope="col"))
@@ -54,7 +64,8 @@ def table(result: xr.Dataset, dimension: str) -> Element:
         marked = row.get("warnings") or "failed" * (row.get("passed") is False)
         cells = [tag("td", tables.cell(row, name)) for name in names]
         body.append(tag("tr", *cells, **({"class_": "warned", "title": marked} if marked else {})))
-    return tag("div", tag("table", tag("thead", tag("tr", *head)), tag("tbody", *body)), class_="scroll", tabindex="0")
+    whole = tag("table", tag("thead", tag("tr", *head)), tag("tbody", *body))
+    return tag("div", whole, class_="scroll long" if len(rows) > MOST_ROWS else "scroll", tabindex="0")
 
 
 def image(svg: bytes, description: str) -> Element:

@@ -70,6 +70,9 @@ def _thermalized(status: xr.Dataset) -> Answer:
     if "thermalized" not in status:
         return Answer("Thermalized?", "open", "Not recorded in this store: judge by the trace and the audit.", [])
     labels, passed = status["rung"].values, status["thermalized"].values.astype(bool)
+    if passed.all() and "round_trips" in status and not status["round_trips"].any():
+        text = "The ladder was stationary, but no replica has yet gone from end to end and back: raise run.steps."
+        return Answer("Thermalized?", "open", text, [])
     if passed.all():
         return Answer("Thermalized?", "good", "Yes: every rung was stationary before production.", [])
     refused = status["phase"].values == "unthermalized"

@@ -16,7 +16,7 @@ from ..analysis.figures.results import Results
 from ..core.errors import InputError
 from . import __version__, reader
 from .output import replacing
-from .report_page import answer, folded, image, page, remarks, table, tag
+from .report_page import answer, folded, image, page, remarks, tables_of, tag
 from .report_verdict import grouped, verdict
 from .storage import StorePath
 
@@ -77,7 +77,7 @@ def _contents(listing: Listing, said: xr.Dataset | None = None) -> list[Element]
     elif dimension in result.coords and len(warnings):
         labels = result[dimension].values
         groups += [[f"{dimension} {label}: {lines}"] for label, lines in zip(labels, warnings, strict=True) if lines]
-    return [table(result, dimension), *remarks(groups)]
+    return [*tables_of(result, dimension), *remarks(groups)]
 
 
 def _figure(chart: Chart, results: Results, folder: StorePath | None) -> Element:
@@ -126,13 +126,13 @@ def _body(status: xr.Dataset, results: Results, folder: StorePath | None) -> Ite
     key = "2.137(14) is 2.137 with a standard error of 0.014. Energies are per particle. A row marked ! has a warning."
     yield _section(main.title, tag("p", key, class_="soft"), *_contents(main, said))
     figures = [_figure(chart, results, folder) for chart in charts(results)]
-    key = "Bars and bands are one standard error."
+    key = "Bars and bands are one standard error, and may be smaller than the points."
     yield _section("Figures", tag("p", key, class_="soft"), tag("div", *figures, class_="figures"))
     for listing in further:
         yield _section(listing.title, *_contents(listing, said))
     records = [
         folded("Every check of the audit", *_contents(_listing("", lambda: results(analysis.audit), "row"))),
-        folded("Status of each rung", table(status, "rung")),
+        folded("Status of each rung", *tables_of(status, "rung")),
     ]
     for name, title in (("config", "Config"), ("imported", "Imported files"), ("versions", "Versions")):
         if text := results.dataset.attrs.get(name):

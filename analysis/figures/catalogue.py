@@ -46,10 +46,10 @@ def charts(results: Results) -> Iterator[Chart]:
         yield Chart("caloric-curve", "Caloric curve", curve, state.caloric_curve)
     if ladder:
         yield Chart("heat-capacity", "Heat capacity", f"With its kinetic part. {curve}", state.heat_capacity)
-    if several and results.has_virial:
+    if several and results.has_virial and run.boundary != "free":  # a cluster seldom touches its container
         yield Chart("equation-of-state", "Equation of state", "From the mean virial.", state.equation_of_state)
     if ladder and not run.relative_energy:
-        caption = f"At the rungs' energies; the errors are mostly smaller than the points.{thinned}"
+        caption = f"At the rungs' energies.{thinned}"
         yield Chart("density-of-states", "Density of states", caption, phase_volume.density_of_states, 1, _dos_notes)
     if ladder and potential:
         caption = f"Reweighting and exchange need each distribution to overlap the next.{thinned}"
@@ -60,7 +60,7 @@ def charts(results: Results) -> Iterator[Chart]:
         caption = "If the polynomial holds, the points scatter about zero within their errors."
         yield Chart("polynomial-residuals", "Residuals of the polynomial", caption, phase_volume.polynomial_residuals)
     if "replica" in source and "acceptance" in source and ladder:
-        caption = "A pair near zero cuts the ladder in two: put rungs between."
+        caption = "A pair near zero cuts the ladder in two: put rungs between. The errors are binomial."
         yield Chart("exchange-acceptance", "Exchange: acceptance", caption, history.exchange_acceptance)
         caption = "In a ladder that mixes, each replica travels from end to end many times."
         yield Chart("replica-paths", "Exchange: paths", caption, history.replica_paths)
@@ -81,7 +81,7 @@ def charts(results: Results) -> Iterator[Chart]:
         title, caption = ("Thermalization", caption) if traced else ("Trace", "Block means, which should be level.")
         yield Chart("thermalization", title, caption, history.thermalization)
     if traced:
-        caption = "It scatters about zero once the velocities follow Maxwell's distribution."
+        caption = "Block means, which approach zero as the velocities take on Maxwell's distribution."
         yield Chart("h-function", "Boltzmann's H", caption, history.h_function)
     if resampling.free_pair(results):
         caption = "The last panel should look like the first. It holds no information that the first lacks."

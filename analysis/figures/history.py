@@ -8,12 +8,12 @@ from matplotlib.ticker import MaxNLocator
 from .. import distributions
 from ..errors import AnalysisError
 from ..rungs import read_rungs
-from ..statistics import Array, mean_error
+from ..statistics import Array
 from ..thermodynamics import thermo
 from .drawing import BLUE, GREEN, GREY, ORANGE, Source, begin, label, label_of, legend, rung_names, shades
 from .results import Results, some
 
-BLOCKS = 150
+BLOCKS, H_BLOCKS = 80, 20
 PATH_POINTS = 1500
 
 
@@ -24,13 +24,13 @@ def _clock(dataset: xr.Dataset) -> tuple[float, str]:
     return 1.0, "sample"
 
 
-def _blocks(series: Array, growing: bool) -> Array:
-    """Means over blocks, which are short at first if `growing`, to suit a logarithmic axis."""
-    starts = np.linspace(0, len(series), BLOCKS, endpoint=False)
-    if growing and len(series):
-        starts = np.append(starts, np.geomspace(1, len(series), BLOCKS // 3, endpoint=False) - 1)
-    edges = np.unique(starts.astype(int))
-    return np.add.reduceat(series, edges) / np.diff(edges, append=len(series)) if len(series) else series
+def _blocks(series: Array, count: int, growing: bool = True) -> Array:
+    """Means over at most so many blocks: of equal length, or `growing` to suit a logarithmic axis."""
+    if not len(series):
+        return series
+    spaced = np.geomspace if growing else np.linspace
+    edges = np.unique(spaced(1, len(series) + 1, count, endpoint=False).astype(int)) - 1
+    return np.add.reduceat(series, edges) / np.diff(edges, append=len(series))
 
 
 def _watched(results: Results) -> list[int]:
@@ -55,7 +55,8 @@ def thermalization(run: Source, axes: Axes | None = None) -> Axes:
             step = source.attrs["record_every"] * source.attrs["timestep"]
         start = step * len(early)
         times = [step * np.arange(1.0, len(early) + 1), start + interval * np.arange(1.0, rung.samples + 1)]
-        x, y = (np.append(_blocks(a, True), _blocks(b, False)) for a, b in (times, (early / n, series.reported / n)))
+        energies = [early / n, series.reported / n]
+        x, y = (np.append(_blocks(a, BLOCKS), _blocks(b, BLOCKS, growing=False)) for a, b in (times, energies))
         if len(x):
             axes.plot(x, y, color=colour, linewidth=0.9, label=name)
         if len(early) and rung.samples:
@@ -79,31 +80,25 @@ def h_function(run: Source, axes: Axes | None = None) -> Axes:
     axes.axhline(0, color=GREY, linewidth=0.6)
     for time, values, name, colour in zip(table["time"].values, excess, names, shades(len(names)), strict=True):
         known = np.isfinite(values)
-        axes.plot(_blocks(time[known], True), _blocks(values[known], True), color=colour, linewidth=0.7, label=name)
+        axes.plot(*(_blocks(each[known], H_BLOCKS) for each in (time, values)), color=colour, linewidth=0.9, label=name)
     axes.set(xlabel=label_of(table["time"]), ylabel=r"$H - H_\mathrm{Maxwell}$", xscale="log")
     legend(axes, title)
     return axes
 
 
-def _replicas(results: Results) -> Array:
-    """Which replica was on each rung of one density, on (rung, sample)."""
-    source = results.source
-    if "replica" not in source or "acceptance" not in source:
+def _require_exchange(results: Results) -> None:
+    if "replica" not in results.source or "acceptance" not in results.source:
         raise AnalysisError("this needs a run with ladder.exchange, opened by omegafarm.farm.open_store")
-    if (length := int(source["committed"].min())) < 2:
+    if results.source["committed"].min() < 2:
         raise AnalysisError("exchange is counted in production, which has not begun on every rung")
-    return source["replica"].isel(sample=slice(length)).values
 
 
 def exchange_acceptance(run: Source, axes: Axes | None = None) -> Axes:
-    """The share of swaps accepted between each rung and the next. Errors are from the series of swaps."""
+    """The share of swaps accepted between each rung and the next, with its binomial error."""
     results, axes = begin(run, axes)
-    ladders = results.ladders or [results]
-    for ladder, colour in zip(ladders, shades(len(ladders)), strict=True):
-        who, shares = _replicas(ladder), ladder.source["acceptance"].values[:-1]
-        rates = [mean_error(swapped.astype(float)) for swapped in who[:-1, 1:] == who[1:, :-1]]
-        errors = shares * [rate.error / rate.mean if rate.mean else np.nan for rate in rates]
-        axes.errorbar(ladder.source["rung"].values[:-1], shares, errors, fmt="o", color=colour, markersize=4, capsize=2)
+    _require_exchange(results)
+    rungs, shares, errors = (results.source[name].values for name in ("rung", "acceptance", "acceptance_err"))
+    axes.errorbar(rungs, shares, errors, fmt="o", color=BLUE, markersize=4, elinewidth=1, capsize=2)
     axes.set(xlabel="rung", ylabel="share of swaps accepted with the next rung", ylim=(0, 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     return axes
@@ -112,7 +107,9 @@ def exchange_acceptance(run: Source, axes: Axes | None = None) -> Axes:
 def replica_paths(run: Source, axes: Axes | None = None) -> Axes:
     """The rungs that three replicas visit: those that begin production at the ends and in the middle."""
     results, axes = begin(run, axes)
-    who, labels = _replicas(results.middle), results.middle.source["rung"].values
+    _require_exchange(results)
+    ladder = results.middle.source
+    who, labels = ladder["replica"].isel(sample=slice(int(ladder["committed"].min()))).values, ladder["rung"].values
     (interval, time_label), samples = _clock(results.source), np.array(some(range(who.shape[1]), PATH_POINTS))
     for first, colour in zip(some(range(len(who)), 3), (BLUE, GREEN, ORANGE), strict=False):
         path = labels[(who[:, samples] == who[first, 0]).argmax(axis=0)]
