@@ -25,7 +25,7 @@ class Structure:
     cell: np.ndarray  # (3, 3); zero where the file gives none
     names: list[str]  # of the species: chemical symbols, or a LAMMPS file's type numbers
     species: np.ndarray
-    # What the file says of each species, or pair such as "1-2": mass, and epsilon and sigma, in the units that it states.
+    # The file's mass, epsilon and sigma of each species, or pair such as "1-2", in the units that it states.
     stated: dict[str, dict[str, float]] = field(default_factory=dict)
     units: str | None = None
 

@@ -135,8 +135,12 @@ def test_exchange_keeps_the_energies_that_were_found_for_temperatures(ray, tmp_p
 
 
 @pytest.mark.parametrize(
-    "ladder", [{"ensemble": "nvt", "temperatures": {"from": 0.02, "to": 0.4}}, {"ensemble": "nve", "energies": {"from": -2.3, "to": -0.5}}]
-)  # fmt: skip
+    "ladder",
+    [
+        {"ensemble": "nvt", "temperatures": {"from": 0.02, "to": 0.4}},
+        {"ensemble": "nve", "energies": {"from": -2.3, "to": -0.5}},
+    ],
+)
 def test_a_range_alone_gives_a_ladder_whose_neighbours_overlap_evenly(ladder, ray, tmp_path):
     config = changed(CLUSTER, ladder=ladder | {"exchange": True}, run__steps=2_000_000, run__sample_every=200)
     run(config, tmp_path)

@@ -63,25 +63,20 @@ def test_an_energy_ladder_gives_the_same_melting_peak(simulate, record):
 
 
 @numba.njit(fastmath=True)
-def _metropolis(x, kT, radius, sweeps):
+def _metropolis(x, kT, radius, sweeps, rng):
     """Plain Monte Carlo in a wall about the centre of mass: the energy after each sweep, less the first."""
-    np.random.seed(1)  # noqa: NPY002
     energies, energy, count = np.empty(sweeps), 0.0, x.shape[1]
     for sweep in range(sweeps):
         for i in range(count):
             a, b, c = x[0, i], x[1, i], x[2, i]
-            p, q, r = (
-                a + np.random.uniform(-0.13, 0.13),
-                b + np.random.uniform(-0.13, 0.13),
-                c + np.random.uniform(-0.13, 0.13),
-            )  # noqa: NPY002
+            p, q, r = a + rng.uniform(-0.13, 0.13), b + rng.uniform(-0.13, 0.13), c + rng.uniform(-0.13, 0.13)
             x[0, i], change = 1e6, 0.0
             for j in range(count):
                 old = 1 / ((x[0, j] - a) ** 2 + (x[1, j] - b) ** 2 + (x[2, j] - c) ** 2) ** 3
                 new = 1 / ((x[0, j] - p) ** 2 + (x[1, j] - q) ** 2 + (x[2, j] - r) ** 2) ** 3
                 change += 4 * (new * new - new - old * old + old)
             x[0, i], x[1, i], x[2, i] = p, q, r
-            allowed = np.random.random() < np.exp(-change / kT)  # noqa: NPY002
+            allowed = rng.random() < np.exp(-change / kT)
             if allowed:
                 u, v, w = x[0].mean(), x[1].mean(), x[2].mean()
                 for j in range(count):
@@ -106,6 +101,7 @@ def test_the_container_against_plain_monte_carlo(radius, simulate, record):
         {"timestep": 0.02, "steps": 8_000_000, "sample_every": 50},
     )
     ours = thermo(simulate(CONFIG, ladder=ladder, run=run, system__container=radius))
-    energies = _metropolis(np.array(system_of(CONFIG)[1].T, order="C"), 0.38, radius, 4_000_000)[20_000:]
+    start = np.array(system_of(CONFIG)[1].T, order="C")
+    energies = _metropolis(start, 0.38, radius, 4_000_000, np.random.default_rng(1))[20_000:]
     theirs = mean_error((energies - energies.mean()) ** 2 / 0.38**2 / 31 + 1.5)
     assert abs(record.column(ours, "heat_capacity", [f"radius {radius}"], *theirs[:2], "Metropolis")) < 3.5
