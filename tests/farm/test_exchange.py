@@ -127,7 +127,7 @@ def test_a_rung_that_blows_up_leaves_the_others_exchanging(ray, tmp_path):
 
 
 def test_exchange_keeps_the_energies_that_were_found_for_temperatures(ray, tmp_path):
-    waits = {"run.min_thermalization_steps": 60_000, "run.max_thermalization_steps": 100_000}  # between two checks
+    waits = {"run.min_thermalization_steps": 220_000, "run.max_thermalization_steps": 400_000}  # between two checks
     ladder = {"ensemble": "nve", "temperatures": [1.5, 1.6], "exchange": True, "exchange_every": 200}
     found = thermo(run(changed(LIQUID, ladder=ladder), tmp_path, overrides=waits))
     assert np.abs(deviations(found, "temperature", [1.5, 1.6], 0.003)).max() < 4
