@@ -45,7 +45,7 @@ def _write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     dataset = dataset.drop_encoding().load()
     for name, each in dataset.items():
         for dimension in set(each.dims) & set(counts) if "rung" in each.dims else ():
-            place = xr.DataArray(np.arange(each.sizes[dimension]), dims=dimension)
+            place = xr.DataArray(np.arange(each.sizes[dimension]), dims=[dimension])
             dataset[name] = each.where(place < counts[str(dimension)]).assign_attrs(each.attrs)
     dataset.attrs = {name: value for name, value in dataset.attrs.items() if name != FORMAT_KEY and np.size(value)}
     dataset.attrs |= {n: float(v) for n, v in dataset.attrs.items() if isinstance(v, int) and abs(v) >= 2**31}

@@ -29,7 +29,7 @@ def symbols(names: Sequence[str], masses: np.ndarray | None = None) -> list[str]
     distinct = sorted(set(names))
     if set(distinct) <= set(chemical_symbols[1:]):
         return list(names)
-    chosen = {}
+    chosen: dict[str, str] = {}
     for name in distinct if masses is not None else ():
         misses = np.abs(atomic_masses[1:] - np.asarray(masses)[names.index(name)])
         chosen |= {name: chemical_symbols[1 + misses.argmin()]} if misses.min() < 0.02 else {}

@@ -53,7 +53,7 @@ def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -
     if len(labels) > MOST_COLUMNS:
         raise InputError(f"it has more than the limit of {MOST_COLUMNS} columns. Keep those that matter.")
     places, width, notes = list(recognize(labels).values()), len(labels), []
-    rows, cells, counted = [], [], None
+    rows, cells, counted = list[int](), list[str](), None
     for number, row in _rows(lines, delimiter):
         if [cell.strip() for cell in row[:width]] == labels:
             continue

@@ -115,6 +115,7 @@ def _dataset(rungs: list[Settled], origins: list[dict[str, Any]]) -> xr.Dataset:
     partial = sorted({name for rung in rungs for name in rung.series} - set(names))
     notes += [f"Only some of the files give the {name}, so it is left out of all." for name in partial]
     lengths, labels = [len(rung.series[K]) for rung in rungs], unit_attributes(shared.units, UNITS[shared.units])
+    arrays: dict[str, np.ndarray]
     arrays = {name: np.full((len(rungs), max(lengths)), np.nan) for name in dict.fromkeys([*names, U])}
     for index, rung in enumerate(rungs):
         series = {name: rung.series[name] for name in names}
@@ -180,7 +181,7 @@ def import_files(
     derived.require_new(out)
     rungs, origins = [], []
     for path, chosen, *values in zip(paths, _for_each("run", run, len(paths)), *each_file, strict=True):
-        given = Given(*values[:-1], skip=values[-1] or 0)
+        given = Given(*values)
         number, rung = _rung(path, chosen, given)
         rungs.append(rung)
         origins.append({"file": os.fsencode(path).decode(errors="replace"), "run": number, "skip": given.skip})
