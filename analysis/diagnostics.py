@@ -75,7 +75,7 @@ def energy_drift(run: Run, series: Series) -> Drift | None:
     wander = np.sqrt(np.mean([piece.var() for piece in np.array_split(conserved, pieces)]))
     tenth = len(conserved) // 10
     change = conserved[-tenth:].mean() - conserved[:tenth].mean()
-    return Drift(change, wander, series.kinetic.std() + 1e-8 * np.abs(conserved).max())
+    return Drift(change, wander, series.kinetic.std() + 1e-8 * max(np.abs(conserved).max(), series.kinetic.max()))
 
 
 def _drift(run: Run, series: Series) -> Iterator[str]:
