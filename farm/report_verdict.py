@@ -93,7 +93,8 @@ def _audited(results: Results) -> Answer:
         return Answer(question, "open", "No check could be made.", _lines(table))
     if not failed.sizes["row"]:
         names = ", ".join(dict.fromkeys(table["check"].values)).replace("_", " ")
-        return Answer(question, "good", f"Yes: {count} of {count} checks ({names}).", [])
+        rest = " The record below has notes on its limits." * bool(table.attrs["notes"])
+        return Answer(question, "good", f"Yes: {count} of {count} checks ({names}).{rest}", [])
     remarks = [
         f"{check} is off by {deviation:.3g}, and {threshold:.3g} is allowed. "
         + (

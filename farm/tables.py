@@ -55,7 +55,8 @@ def cell(row: dict[str, Any], name: str) -> str:
     if isinstance(value, float):
         exact = "energy" in name and not any(key.endswith("_err") for key in row)
         digits = 3 if name in _ROUGH else 9 if exact else 6
-        return with_error(value, row[f"{name}_err"]) if row.get(f"{name}_err") else f"{value:.{digits}g}"
+        error = row.get(f"{name}_err") or 0.0  # of an exact quantity, it is rounding
+        return with_error(value, error) if error > 1e-10 * abs(value) else f"{value:.{digits}g}"
     return str(value)
 
 

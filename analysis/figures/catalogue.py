@@ -81,7 +81,7 @@ def charts(results: Results) -> Iterator[Chart]:
         title, caption = ("Thermalization", caption) if traced else ("Trace", "Block means, which should be level.")
         yield Chart("thermalization", title, caption, history.thermalization)
     if traced:
-        caption = "Block means, which approach zero as the velocities take on Maxwell's distribution."
+        caption = "Means over ever longer blocks. Maxwellian velocities scatter about zero."
         yield Chart("h-function", "Boltzmann's H", caption, history.h_function)
     if resampling.free_pair(results):
         caption = "The last panel should look like the first. It holds no information that the first lacks."

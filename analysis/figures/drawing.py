@@ -59,6 +59,8 @@ def points(axes: Axes, table: xr.Dataset, x: str, y: str, colour: Any = BLUE, **
     style = {"marker": "o", "linestyle": "none", "markersize": size, "elinewidth": 1, "capsize": size / 2} | style
     axes.errorbar(table[x].values, table[y].values, *errors, color=colour, **style)
     axes.set(xlabel=label_of(table[x]), ylabel=label_of(table[y]))
+    if axes.get_xscale() == "linear":
+        axes.locator_params("x", nbins=6)  # the default lets long labels touch
 
 
 def band(axes: Axes, x: Any, y: Any, error: Any, colour: Any = BLUE, **style: Any) -> None:

@@ -55,8 +55,10 @@ def thermalization(run: Source, axes: Axes | None = None) -> Axes:
             step = source.attrs["record_every"] * source.attrs["timestep"]
         start = step * len(early)
         times = [step * np.arange(1.0, len(early) + 1), start + interval * np.arange(1.0, rung.samples + 1)]
+        # Production's blocks are no shorter than the last of thermalization, or its trace would look rougher.
+        count = int(np.clip(10 * interval * rung.samples / start, 4, BLOCKS)) if start else BLOCKS
         energies = [early / n, series.reported / n]
-        x, y = (np.append(_blocks(a, BLOCKS), _blocks(b, BLOCKS, growing=False)) for a, b in (times, energies))
+        x, y = (np.append(_blocks(a, BLOCKS), _blocks(b, count, growing=False)) for a, b in (times, energies))
         if len(x):
             axes.plot(x, y, color=colour, linewidth=0.9, label=name)
         if len(early) and rung.samples:
