@@ -1,6 +1,7 @@
 """The commands that start and watch runs."""
 
 import os
+import signal
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -46,9 +47,10 @@ def run(
         dataset = running.run(
             config, out, workers=workers, address=address, overrides=overrides(settings), progress=True
         )
-    except (KeyboardInterrupt, SystemExit):
+    except (KeyboardInterrupt, SystemExit) as stop:
         print("Stopped. What was committed is kept; the same command resumes.", file=sys.stderr)
-        raise
+        # Inside a call of Ray's, the exit that SIGTERM causes loses its status.
+        raise typer.Exit(128 + (signal.SIGTERM if isinstance(stop, SystemExit) else signal.SIGINT)) from None
     show(analysis.thermo(dataset), form)
     verdicts = reader.status(out)
     for rung, note in enumerate(verdicts["note"].values):

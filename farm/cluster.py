@@ -13,7 +13,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from ..core.errors import InputError
-from .local_ray import local_ray, own_sigterm
+from .local_ray import local_ray, own_sigterm, shut_down
 from .storage import StorePath, local_path
 
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # set by Ray's Jobs API for the command that it runs
@@ -102,4 +102,4 @@ def any_ray(address: str | None, cpus: int, object_bytes: int) -> Iterator[Any]:
             _join(ray, address, Path(folder))
             yield ray
         finally:
-            ray.shutdown()
+            shut_down(ray)

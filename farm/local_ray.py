@@ -51,6 +51,20 @@ def own_sigterm() -> Iterator[None]:
             signal.signal(signal.SIGTERM, handler)
 
 
+def shut_down(ray: Any) -> None:
+    """A signal waits for the end: Ray cannot be started again once its shutdown has been cut short."""
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    held: list[int] = []
+    handlers = {each: signal.signal(each, lambda number, frame: held.append(number)) for each in numbers}
+    try:
+        ray.shutdown()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+    if held:
+        signal.raise_signal(held[0])
+
+
 @contextmanager
 def _private_folder() -> Iterator[Path]:
     """With a janitor, which removes it and ends the processes that use it, however this one ends."""
@@ -100,7 +114,7 @@ def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
             stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
             setattr(ray_constants, name, False)
         folder = stack.enter_context(_private_folder())
-        stack.callback(ray.shutdown)
+        stack.callback(shut_down, ray)
         with own_sigterm():
             _start(ray, cpus, object_bytes, folder)
         yield ray
