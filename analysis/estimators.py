@@ -69,7 +69,7 @@ def _without_derivatives(dataset: xr.Dataset, run: Run, fluctuations: bool) -> l
         return [
             "collisions give the mean virial but not its fluctuations, so there are no moduli, and unless U = 0 "
             "no Grüneisen parameter or thermal pressure and no pressure by another ensemble or entropy: "
-            "use the difference estimator"
+            "use the difference estimator, on a ladder of several energies and densities"
         ]
     if "hypervirial" not in dataset and fluctuations:
         return [
