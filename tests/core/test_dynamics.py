@@ -135,10 +135,13 @@ CASES = [
     (LIQUID, Dynamics(0.005, "gear")),
     (LIQUID, Dynamics(0.005, "yoshida", "nose-hoover", 1.0, 0.1)),
     (LIQUID, Dynamics(0.005, "verlet", "langevin", 1.0)),
-    (changed(LIQUID, system={"particles": 150, "boundary": "sphere", "density": 0.6}, potential__truncation="shift"), Dynamics(0.005)),
+    (
+        changed(LIQUID, system={"particles": 150, "boundary": "sphere", "density": 0.6}, potential__truncation="shift"),
+        Dynamics(0.005),
+    ),
     (changed(CLUSTER, system__container=1.3), Dynamics(0.005)),
     (CLUSTER, Dynamics(0.005, "verlet", "bulgac-kusnezov", 0.5, 0.1)),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("config", "dynamics"), CASES)

@@ -128,13 +128,23 @@ def test_the_jump_of_the_force_completes_the_hypervirial():
 
 
 POTENTIALS = {
-    "mie": ({"kind": "mie", "exponents": [9.5, 5], "r_min": 1.1}, lambda r: (5 * (1.1 / r) ** 9.5 - 9.5 * (1.1 / r) ** 5) / 4.5),
-    "morse": ({"kind": "morse", "r_min": 1.2, "alpha": 4.0}, lambda r: np.exp(-8 * (r - 1.2)) - 2 * np.exp(-4 * (r - 1.2))),
+    "mie": (
+        {"kind": "mie", "exponents": [9.5, 5], "r_min": 1.1},
+        lambda r: (5 * (1.1 / r) ** 9.5 - 9.5 * (1.1 / r) ** 5) / 4.5,
+    ),
+    "morse": (
+        {"kind": "morse", "r_min": 1.2, "alpha": 4.0},
+        lambda r: np.exp(-8 * (r - 1.2)) - 2 * np.exp(-4 * (r - 1.2)),
+    ),
     "functions": (
-        {"kind": "custom", "expression": "a*cos(3*r)/r**3 + log(r)*tanh(r) - sqrt(1 + r)*2**-r", "parameters": {"a": 2}},
+        {
+            "kind": "custom",
+            "expression": "a*cos(3*r)/r**3 + log(r)*tanh(r) - sqrt(1 + r)*2**-r",
+            "parameters": {"a": 2},
+        },
         lambda r: 2 * np.cos(3 * r) / r**3 + np.log(r) * np.tanh(r) - np.sqrt(1 + r) * 2**-r,
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", POTENTIALS)

@@ -56,8 +56,9 @@ def test_h_is_maxwells_for_maxwells_velocities_and_higher_for_others():
 
 # Wales and Doye (1997), with the orders of the point groups D3h, Td, Oh, D5h and Ih.
 @pytest.mark.parametrize(
-    ("count", "energy", "symmetry"), [(3, -3, 12), (4, -6, 24), (6, -12.712062, 48), (7, -16.505384, 20), (13, -44.326801, 120)]
-)  # fmt: skip
+    ("count", "energy", "symmetry"),
+    [(3, -3, 12), (4, -6, 24), (6, -12.712062, 48), (7, -16.505384, 20), (13, -44.326801, 120)],
+)
 def test_small_minima_and_their_symmetry(count, energy, symmetry):
     found = minimize(changed(CLUSTER, system__particles=count)).isel(structure=0)
     assert found["potential_energy"] == pytest.approx(energy, abs=1e-6)
