@@ -32,8 +32,8 @@ def rung_spans(labels: Iterable[int]) -> str:
 def grouped(labels: Iterable[int], remarks: Iterable[str]) -> list[list[str]]:
     """Remarks that differ only in their numbers go together. Of several, the first line names all their rungs."""
     kinds: dict[str, dict[str, list[int]]] = {}
-    for label, lines in zip(labels, remarks, strict=True):
-        for line in filter(None, lines.splitlines()):
+    for label, remark in zip(labels, remarks, strict=True):
+        for line in filter(None, remark.splitlines()):
             kinds.setdefault(re.sub(r"-?\d[\d.e+-]*", "#", line), {}).setdefault(line, []).append(label)
     reasons = []
     for kind in kinds.values():

@@ -69,12 +69,12 @@ def _contents(listing: Listing, said: xr.Dataset | None = None) -> list[Element]
     if isinstance(result, analysis.AnalysisError):
         return [_refusal(result)]
     groups = [[line] for line in result.attrs.get("notes", "").splitlines()]
-    warnings = result["warnings"].values if "warnings" in result else []
-    if dimension == "rung" and said is not None and len(warnings):
+    warnings: list[str] = result["warnings"].values.tolist() if "warnings" in result else []
+    if dimension == "rung" and said is not None and warnings:
         known = {line for lines in said["warnings"].values for line in lines.splitlines()}
         fresh = ["\n".join(line for line in lines.splitlines() if line not in known) for lines in warnings]
         groups += grouped(result["rung"].values, fresh)
-    elif dimension in result.coords and len(warnings):
+    elif dimension in result.coords and warnings:
         labels = result[dimension].values
         groups += [[f"{dimension} {label}: {lines}"] for label, lines in zip(labels, warnings, strict=True) if lines]
     return [*tables_of(result, dimension), *remarks(groups)]

@@ -54,10 +54,10 @@ def density_label(results: Results) -> str:
 
 def points(axes: Axes, table: xr.Dataset, x: str, y: str, colour: Any = BLUE, **style: Any) -> None:
     """The rows of a table, with one standard error each way, and the axes' labels."""
-    errors = [table[f"{name}_err"].values if f"{name}_err" in table else None for name in (y, x)]
+    yerr, xerr = [table[f"{name}_err"].values if f"{name}_err" in table else None for name in (y, x)]
     size = 4 if table[y].size < 100 else 1.5
     style = {"marker": "o", "linestyle": "none", "markersize": size, "elinewidth": 1, "capsize": size / 2} | style
-    axes.errorbar(table[x].values, table[y].values, *errors, color=colour, **style)
+    axes.errorbar(table[x].values, table[y].values, yerr, xerr, color=colour, **style)
     axes.set(xlabel=label_of(table[x]), ylabel=label_of(table[y]))
     if axes.get_xscale() == "linear":
         axes.locator_params("x", nbins=6)  # the default lets long labels touch
@@ -67,7 +67,8 @@ def band(axes: Axes, x: Any, y: Any, error: Any, colour: Any = BLUE, **style: An
     """A line in a band of one standard error."""
     x, y, error = map(np.asarray, (x, y, error))
     axes.fill_between(x, y - error, y + error, color=colour, alpha=0.25, linewidth=0)
-    axes.plot(x, y, color=colour, **{"linewidth": 1.2} | style)
+    style.setdefault("linewidth", 1.2)
+    axes.plot(x, y, color=colour, **style)
 
 
 def legend(axes: Axes, title: str | None = None) -> None:

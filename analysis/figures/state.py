@@ -12,8 +12,8 @@ from .results import Results, some
 
 def _along_ladders(results: Results, axes: Axes, x: str, y: str) -> None:
     """Each density's rungs, and the reweighted curve between them."""
-    for name in (y, x):
-        require(results(thermo), name)
+    for column in (y, x):
+        require(results(thermo), column)
     ladders = results.ladders or [results]
     several = len(results.groups) > 1 and bool(results.ladders)
     for ladder, colour in zip(ladders, shades(len(ladders)), strict=True):
@@ -21,7 +21,7 @@ def _along_ladders(results: Results, axes: Axes, x: str, y: str) -> None:
         curve = ladder.curve if results.ladders else None
         if curve is not None:
             style = {} if several else {"label": "reweighted"}
-            band(axes, curve[x], curve[y], curve[f"{y}_err"], colour if several else ORANGE, **style)
+            band(axes, curve[x], curve[y], curve[f"{y}_err"], colour if several else ORANGE, zorder=3, **style)
         name = f"{table['density'].values[0]:.4g}" if several else None if curve is None else "rungs"
         points(axes, table, x, y, colour, label=name)
     legend(axes, label_of(results(thermo)["density"]) if several else None)
