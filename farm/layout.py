@@ -145,7 +145,7 @@ def _settings(attributes: dict[str, Any]) -> dict[str, Any]:
     """The config by dotted keys. A file counts by its contents, not its name."""
 
     def flatten(section: dict[str, Any], prefix: str) -> dict[str, Any]:
-        flat = {}
+        flat: dict[str, Any] = {}
         for key, value in section.items():
             flat |= flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
         return flat
