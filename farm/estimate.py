@@ -27,15 +27,18 @@ TRIED_RUNGS = 3
 
 
 def _seconds_each(work: Callable[[int], Any], most: int) -> float:
-    """Of one unit of work, from ever longer trials. The first only loads the kernels."""
-    count = 1
-    work(count)
-    while True:
-        started = time.perf_counter()
+    """Of one unit of work, from ever longer trials. In CPU time, since one pause would swamp a trial so short."""
+
+    def timed(count: int) -> float:
+        started = time.thread_time()
         work(count)
-        if (elapsed := time.perf_counter() - started) > TRIAL_SECONDS / 2 or count >= most:
-            return elapsed / count
+        return time.thread_time() - started
+
+    count = 1
+    # Twice each, since a trial may have to load a kernel.
+    while (elapsed := min(timed(count), timed(count))) < TRIAL_SECONDS / 8 and count < most:
         count = min(most, 4 * count)
+    return elapsed / count
 
 
 def _trial(job: Job, rung: Rung) -> tuple[float, float]:
@@ -112,7 +115,7 @@ def dry_run(
     traces = plan.bytes_per_rung("record") * records / plan.sizes["record"]
     disk = rungs * (plan.bytes_per_rung("sample", "frame", "snapshot") + traces + job.particles * resources.STATE_BYTES)
     notes = [
-        f"About {_in_words(seconds)} on this machine, {resources.size(memory)} of memory and up to "
+        f"About {_in_words(seconds)} on this machine if it is idle, {resources.size(memory)} of memory and "
         f"{resources.size(disk)} of disk. A rung that is slow to thermalize takes longer."
     ]
     if job.ladder.places_itself:

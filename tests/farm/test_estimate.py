@@ -33,7 +33,7 @@ def test_the_time_is_that_of_the_busiest_worker(monkeypatch):
         return produce(rungs, states, first, end)
 
     monkeypatch.setattr(blocks, "produce", counted)
-    monkeypatch.setattr(estimate, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
+    monkeypatch.setattr(estimate, "time", SimpleNamespace(thread_time=lambda: clock[0]))
     monkeypatch.setattr(resources, "cpus", lambda: 2)
     config = changed(LIQUID, ladder__temperatures=[1.2, 1.5, 2.0], run__steps=10**6)
     assert [dry_run(config, workers=count)["seconds"].item() for count in (1, 2, 3)] == [3000, 2000, 1500]
