@@ -55,6 +55,7 @@ def _trial(job: Job, rung: Rung) -> tuple[float, float]:
         state = outcome[0].state
 
     warming = _seconds_each(lambda count: go_on(blocks.thermalize(rung, Progress(), state, count)), RECORDS["bath"])
+    go_on(blocks.thermalize(rung, Progress(stage="chain"), state, 1))  # sets the momenta that production conserves
     most = min(job.block(every, sampling.frame_every), job.run.samples)
     sample = _seconds_each(lambda count: go_on(blocks.produce([rung], [state], middle, middle + count)), most)
     return warming / record_every, sample / every
