@@ -287,6 +287,7 @@ class LadderSection(Section):
     exchange: bool = False
     exchange_every: Count | None = None
     exchange_group: Annotated[Count, Field(ge=2)] | None = None
+    mixing_steps: Count | None = None
 
     @property
     def target_key(self) -> str:
@@ -317,7 +318,7 @@ class LadderSection(Section):
                 raise problem(f"{key}.count", "missing. Only energies and temperatures place themselves.")
         if self.places_itself and len(set(self.values(self.target_key))) == 1:
             raise problem(self.target_key, "from and to are the same. Widen the range, or give a list.")
-        if not self.exchange and (keys := self.given("exchange_every", "exchange_group")):
+        if not self.exchange and (keys := self.given("exchange_every", "exchange_group", "mixing_steps")):
             raise problem(keys[0], "it needs ladder.exchange = true.")
         return self
 

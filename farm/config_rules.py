@@ -54,6 +54,10 @@ def _run_rules(config: Config, ladder: LadderSection, run: RunSection) -> Iterat
         run.threads > 1 and (config.hard or system.boundary == "free"),
         "run.threads: hard cores and free clusters run on one thread. Remove it.",
     )
+    yield (
+        (ladder.mixing_steps or 0) > run.max_thermalization_steps,
+        "ladder.mixing_steps: it is above run.max_thermalization_steps. Raise that.",
+    )
     voluminous = system.boundary != "free" or system.container
     for name in set(run.precision) - {"temperature", "energy", "potential_energy", "heat_capacity"}:
         yield not voluminous, f"run.precision.{name}: this system has no volume, so it is undefined. Remove it."

@@ -22,6 +22,9 @@ from .writer import Writer
 ATTEMPT_SECONDS = 2.5e-4  # of one replica's work between attempts, which makes their cost small
 EPOCH_SECONDS = 0.1  # of one group's, which does the same for Ray's
 MIXING_BINS = 128
+UNCONFIRMED = (
+    "the mixing ended before the ladder could be shown to be stationary. Raise ladder.mixing_steps to see more."
+)
 LARGEST_BACKLOG = 2**26  # bytes of samples that wait for a commit
 
 
@@ -140,9 +143,12 @@ class ExchangeCoordinator:
         # A least wait lasts until the next check, unless that lies beyond the cap.
         decisive = first + schedule.epoch == check or check * every > run.max_thermalization_steps
         steps = (first + schedule.epoch) * every
-        if decisive and self.shared["settled"] and steps >= run.min_thermalization_steps:
+        fixed, settled = self.job.ladder.mixing_steps, bool(self.shared["settled"])
+        if steps >= max(fixed or 0, run.min_thermalization_steps) and (fixed or (decisive and settled)):
             for k in self.active:
-                self.progress[k] = replace(self.progress[k], phase="production", next_check=0, mixing_steps=steps)
+                note = "" if settled or k != self.active[0] else UNCONFIRMED
+                started = replace(self.progress[k], phase="production", next_check=0, mixing_steps=steps)
+                self.progress[k] = replace(started, note=note)
         self._limit_mixing()
 
     def _count_round_trips(self, results: dict[int, Result]) -> None:

@@ -126,6 +126,13 @@ def test_a_rung_that_blows_up_leaves_the_others_exchanging(ray, tmp_path):
     assert set(dataset["replica"][0].values) == {0, 1, 2}
 
 
+def test_a_fixed_mixing_that_is_too_short_to_judge_is_noted(ray, tmp_path):
+    run(changed(MIXED, ladder__mixing_steps=10_000, run__steps=1000), tmp_path)
+    verdicts = status(tmp_path)
+    assert (verdicts["phase"] == "done").all()
+    assert "ladder.mixing_steps" in verdicts["note"][0].item()
+
+
 def test_exchange_keeps_the_energies_that_were_found_for_temperatures(ray, tmp_path):
     waits = {"run.min_thermalization_steps": 220_000, "run.max_thermalization_steps": 400_000}  # between two checks
     ladder = {"ensemble": "nve", "temperatures": [1.5, 1.6], "exchange": True, "exchange_every": 200}
