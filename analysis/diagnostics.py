@@ -13,6 +13,7 @@ FEWEST_STRETCHES = 30
 DRIFT_LIMIT = 0.1  # of the spread of K, so 1% of the variance that the response functions measure
 SEGMENTS = 5
 SEGMENT_RANGE_LIMIT = 9.0  # standard errors
+CRYSTAL_ORDER, FEWEST_IN_A_CRYSTAL = 0.5, 32
 
 PHASES = {
     "failed": "the rung failed, and samples from before that may be affected: lower run.timestep",
@@ -32,7 +33,7 @@ def examine(run: Run, rung: Rung, series: Series, inverse_power: int = 1) -> tup
     if run.ensemble.kind == "nve" and series.kinetic.min() <= 0:
         reason = f"the kinetic energy falls to {series.kinetic.min():g}, so 1/K has no mean: raise the energy"
         return False, [*warnings, reason]
-    warnings += [*_too_short(series), *_drift(run, series), *_not_stationary(run, series)]
+    warnings += [*_too_short(series), *_drift(run, series), *_not_stationary(run, series), *_melted(run, rung)]
     if run.ensemble.kind == "nve":
         warnings += _heavy_tail(run.ensemble.freedom, inverse_power)
     else:
@@ -102,6 +103,16 @@ def _not_stationary(run: Run, series: Series) -> Iterator[str]:
             f"the potential energy is not stationary: its means over {SEGMENTS} parts of production span "
             f"{span:.2g} per particle, with errors of {error:.2g}. The system may be melting, freezing or "
             "relaxing: thermalize for longer, or raise run.steps"
+        )
+
+
+def _melted(run: Run, rung: Rung) -> Iterator[str]:
+    """This sees a melting in the last moments too. A fluid's order is about n^-1/2, so few particles tell nothing."""
+    one_crystal = run.boundary == "periodic" and not run.exchange and run.ensemble.particles >= FEWEST_IN_A_CRYSTAL
+    if one_crystal and rung.first_order > CRYSTAL_ORDER and rung.order < rung.first_order / 2:
+        yield (
+            f"the crystal melted during production: its order fell from {rung.first_order:.2f} to {rung.order:.2f}, "
+            "so the averages mix two phases. Start from a liquid, raise run.min_thermalization_steps, or stay colder"
         )
 
 

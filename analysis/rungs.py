@@ -47,7 +47,8 @@ class Rung(NamedTuple):
     target_temperature: float
     target_energy: float
     phase: str
-    order: float
+    order: float  # at the last commit
+    first_order: float = np.nan  # when production began
 
 
 @dataclass(frozen=True)
@@ -123,9 +124,14 @@ def read_rungs(
         potential = reported - data.get("cutoff_energy", 0.0) + rotation
         reservoir, others = data.get("reservoir_energy"), {name: data[name] for name in extra}
         yield (
-            Rung(len(kinetic), volume[i], temperature[i], energy[i], str(phase[i]), order[i]),
+            Rung(len(kinetic), volume[i], temperature[i], energy[i], str(phase[i]), order[i], _first_order(dataset, i)),
             Series(kinetic, reported, potential, virial, hypervirial, reservoir, others, rotation),
         )
+
+
+def _first_order(dataset: xr.Dataset, rung: int) -> float:
+    end = int(dataset["records"][rung]) if "records" in dataset and "thermalization_order" in dataset else 0
+    return float(dataset["thermalization_order"][rung, max(end - 8, 0) : end].values.mean()) if end else np.nan
 
 
 def _per_rung(dataset: xr.Dataset, name: str, default: float | str) -> np.ndarray:

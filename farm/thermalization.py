@@ -12,7 +12,7 @@ import numpy as np
 from ..analysis.statistics import mean_error
 from .progress import Progress, Stage
 from .rung import Rung
-from .stationarity import Trace, objection
+from .stationarity import FEWEST_IN_A_CLUSTER, FEWEST_INDEPENDENT, Trace, objection, span
 
 RECORDS: dict[Stage, int] = {
     "melt": 128,
@@ -24,6 +24,7 @@ RECORDS: dict[Stage, int] = {
 AIM = 0.001  # the relative standard error with which an energy is found for a temperature,
 LONGEST_AIMING = 1500  # if so many records suffice
 MOST_CORRECTIONS = 6
+RIPPLE = 64  # records that average out the integrator's error in the energy
 
 
 def begin(progress: Progress, stage: Stage, energy: float | None = None) -> Progress:
@@ -56,11 +57,17 @@ def _kinetic_share(rung: Rung, window: Trace) -> float:
     return float(np.clip(half - (half - 1) * kinetic.mean() * np.mean(1 / kinetic), 0.2, 1.0))
 
 
-def _at_one_energy(rung: Rung, window: Trace) -> Trace:
-    """Without U's share of the integrator's random walk in energy, which no wait would make stationary."""
-    energy = window.kinetic_energy + window.potential_energy - window.cutoff_energy
+def _objection(rung: Rung, stage: Stage, window: Trace) -> str | None:
+    bulk = rung.system.boundary == "periodic"
+    fewest = FEWEST_INDEPENDENT if bulk else FEWEST_IN_A_CLUSTER
+    if stage != "isolated":
+        # The bath has left a cluster canonical already. A crystal that stood then may have begun to melt since.
+        return objection(window, fewest) if bulk or stage == "bath" else None
+    # No wait would make U's share of the integrator's walk in energy stationary, and that share is known only roughly.
+    potential = window.potential_energy - window.cutoff_energy
+    energy = window.kinetic_energy + potential
     walk = (1 - _kinetic_share(rung, window)) * (energy - energy.mean())
-    return window._replace(potential_energy=window.potential_energy - walk)
+    return objection(window._replace(potential_energy=potential - walk), fewest, span(energy))
 
 
 def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
@@ -74,9 +81,10 @@ def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
         miss = rung.freedom / 2 * (rung.kT or 0) - kinetic.mean
         change = miss / _kinetic_share(rung, window)
         close = abs(miss) < max(3 * kinetic.error, 0.01 * kinetic.mean)
-    # Added to the last instant's energy, not the mean: the integrator's offset between the two then cancels.
-    energy = float(window.kinetic_energy[-1] + window.potential_energy[-1] - window.cutoff_energy[-1]) + change
-    level = float(np.mean(window.kinetic_energy + window.potential_energy - window.cutoff_energy)) + change
+    # The new energy keeps the last instant's ripple about the conserved level, but not that level's walk.
+    conserved = window.kinetic_energy + window.potential_energy - window.cutoff_energy
+    level = float(conserved.mean()) + change
+    energy = level + float(conserved[-1] - conserved[-RIPPLE:].mean())
     if close or progress.corrections >= MOST_CORRECTIONS:
         note = "" if close else "no energy gave quite the target; the table has the state that was reached"
         return replace(begin(progress, "settle", energy), note=note, level=level)
@@ -97,9 +105,8 @@ def decide(rung: Rung, progress: Progress, trace: Trace, fewest_records: int = 0
     if progress.stage == "bath" and progress.records < fewest_records and not exchange:
         return replace(progress, next_check=fewest_records)
     window = trace.since(len(trace.order) // 4)
-    judged = _at_one_energy(rung, window) if progress.stage == "isolated" else window
     aiming = progress.stage == "isolated" and rung.kT is not None
-    if (aiming or not exchange) and (reason := objection(judged)):
+    if (aiming or not exchange) and (reason := _objection(rung, progress.stage, window)):
         return _wait(progress, reason)
     progress = replace(progress, note="")
     if progress.stage == "isolated":

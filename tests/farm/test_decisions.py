@@ -18,7 +18,7 @@ from omegafarm.farm.exchange_coordinator import mixing_objection
 from omegafarm.farm.placement import SEPARATION, respace
 from omegafarm.farm.progress import Progress
 from omegafarm.farm.stationarity import Trace, objection
-from omegafarm.farm.thermalization import begin
+from omegafarm.farm.thermalization import begin, decide
 
 
 def noise(rng, *shape, memory=0.5):
@@ -62,6 +62,32 @@ def test_a_crystal_that_is_still_melting_is_not_called_thermalized():
     assert len(melting) > 10
     assert all(objection(Trace(*(series[end // 4 : end] for series in trace))) for end in melting)
     assert objection(trace.since(melting[-1] + 100)) is None
+
+
+def isolated(target):
+    """A rung at the check of its isolated stage, whose energy has walked by many times the noise in U."""
+    job = job_of(changed(LIQUID, ladder={"ensemble": "nve", "energies": [target]}))
+    trace = steady_trace(np.random.default_rng(0))
+    trace = trace._replace(
+        kinetic_energy=1e-2 * (trace.kinetic_energy - 400) + 100 + 0.5 * RAMP,
+        potential_energy=-1e-2 * (trace.kinetic_energy - 400) - 292 + 0.5 * RAMP,
+    )
+    return job.rungs[0], Progress("thermalizing", records=150, stage="isolated"), trace
+
+
+def test_a_walk_in_energy_is_neither_waited_for_nor_kept():
+    rung, progress, trace = isolated(-3.0)
+    assert "potential energy" in objection(trace)
+    decided = decide(rung, progress, trace)
+    assert decided.stage == "settle" and decided.level == pytest.approx(-192)
+    assert decided.energy == pytest.approx(-192, abs=0.25)  # the window's mean lags the last instant by 0.38
+
+
+def test_relaxation_at_constant_energy_is_waited_for():
+    rung, progress, trace = isolated(-3.0)
+    heat = 5 * RAMP
+    trace = trace._replace(kinetic_energy=trace.kinetic_energy + heat, potential_energy=trace.potential_energy - heat)
+    assert "potential energy" in decide(rung, progress, trace).note
 
 
 def test_a_ladder_that_is_still_settling_does_not_pass_as_mixed():
