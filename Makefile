@@ -17,17 +17,13 @@ lint: $(VENV)/.installed
 	links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$(CURDIR)" "$$links/omegafarm" && cd "$$links" && \
 	$(BIN)/mypy --config-file omegafarm/pyproject.toml -p omegafarm.core -p omegafarm.analysis -p omegafarm.farm
 
-validate: $(VENV)/.peers
+validate: $(VENV)/.installed
 	$(BIN)/pytest -m validation -s $(ARGS)
 
-bench: $(VENV)/.peers
+bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
-	touch $@
-
-$(VENV)/.peers: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[peers]'
 	touch $@
