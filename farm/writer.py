@@ -30,6 +30,7 @@ CODECS = [ZstdCodec(level=1), Crc32cCodec()]
 _LONGEST_CHUNK = {"sample": 2**14, "frame": 2**12, "record": 2**11, "snapshot": 2**6}
 _LARGEST_CHUNK = 2**17  # values
 _LONGEST_QUEUE = 16  # writes that may wait
+LARGEST_QUEUE = 2**26  # bytes of samples that may
 
 
 def _array(root: zarr.Group, name: str, layout: Layout) -> zarr.Array:
@@ -98,8 +99,8 @@ class Writer:
 
     def __init__(self, storage: Storage, layout: Layout, thread: ThreadPoolExecutor) -> None:
         self.storage, self._thread = storage, thread
-        self._pending: deque[Future[None]] = deque()
-        self._broken = False
+        self._pending: deque[tuple[Future[None], int]] = deque()
+        self._broken, self._pending_bytes = False, 0
         self.seconds = self.delay = 0.0  # spent writing, and by the coordinator in waiting for that
         self.lay_out(layout)
 
@@ -107,7 +108,7 @@ class Writer:
         self.flush()
         self._layout, (self._view, self._arrays) = layout, _lay_out(self.storage, layout)
 
-    def _later(self, write: Callable[..., None], *arguments: Any) -> None:
+    def _later(self, write: Callable[..., None], *arguments: Any, size: int = 0) -> None:
         def guarded() -> None:
             if not self._broken:
                 self._broken, began = True, time.perf_counter()
@@ -115,15 +116,18 @@ class Writer:
                 self._broken, self.seconds = False, self.seconds + time.perf_counter() - began
 
         while self._pending and (
-            self._pending[0].done()
+            self._pending[0][0].done()
+            or self._pending_bytes > LARGEST_QUEUE
             or len(self._pending) >= _LONGEST_QUEUE + self._layout.sizes["rung"] * self._layout.attributes["exchange"]
         ):
             self._await_oldest()
-        self._pending.append(self._thread.submit(guarded))
+        self._pending.append((self._thread.submit(guarded), size))
+        self._pending_bytes += size
 
     def _await_oldest(self) -> None:
-        began = time.perf_counter()
-        self._pending.popleft().result()
+        began, (write, size) = time.perf_counter(), self._pending.popleft()
+        self._pending_bytes -= size
+        write.result()
         self.delay += time.perf_counter() - began
 
     def flush(self) -> None:
@@ -169,9 +173,8 @@ class Writer:
 
     def write_samples(self, rung: int, first: int, values: Arrays) -> None:
         frames = first // (self._layout.attributes["frame_every"] or 1)
-        self._later(
-            self._write, rung, {"sample": first, "frame": frames, "snapshot": len(snapshot_samples(0, first))}, values
-        )
+        firsts = {"sample": first, "frame": frames, "snapshot": len(snapshot_samples(0, first))}
+        self._later(self._write, rung, firsts, values, size=sum(each.nbytes for each in values.values()))
 
     def _write(self, rung: int, firsts: dict[str, int], values: Arrays) -> None:
         for name in self._layout.growing:
