@@ -29,15 +29,14 @@ class _Curve(NamedTuple):
 
 
 def _levels(ladder: Ladder) -> tuple[Array, Array]:
-    """The values of U that were seen, or an even grid over them; and the independent samples at each."""
+    """The values of U that were seen, merged where they are very many; and the independent samples at each."""
     values = np.concatenate([rung.kept for rung in ladder.rungs])
     worth = np.concatenate([np.full(len(rung.kept), rung.samples / len(rung.kept)) for rung in ladder.rungs])
     keys = np.round((values - values.min()) / np.ptp(values) * (MOST_LEVELS - 1))
     cells = np.unique(keys, return_inverse=True)[1]
     counts = np.bincount(cells)
-    return np.bincount(cells, values) / counts, np.minimum(
-        counts, np.bincount(cells, worth) * independent_share(ladder)
-    )
+    independent = np.minimum(counts, np.bincount(cells, worth) * independent_share(ladder))
+    return np.bincount(cells, values) / counts, independent
 
 
 def _curve(ladder: Ladder, method: str) -> _Curve:

@@ -15,6 +15,7 @@ from .ladder import Ladder, read_ladder, read_points
 from .polynomial_caloric import fit_caloric, fit_linear
 from .polynomial_histogram import fit_histograms
 from .polynomial_terms import Fit, correlations
+from .pseudo import source_only
 from .rungs import read_run
 from .statistics import Array, Estimate
 from .table import UNDEFINED, Column, Table
@@ -105,6 +106,7 @@ def _representable(values: Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+@source_only
 def polynomial(dataset: xr.Dataset, method: str = "histogram", *, density: float | None = None) -> xr.Dataset:
     """The `coefficient` of each `power` of the total energy E in Omega(E), the highest being 1, and its logarithm.
 
@@ -154,6 +156,7 @@ def _level_weights(dataset: xr.Dataset, fit: Fit, degree: float) -> xr.Dataset:
     return table.finish({"level": ("level", terms.levels[order], table.label("total potential energy", "{energy}"))})
 
 
+@source_only
 def polynomial_thermo(
     dataset: xr.Dataset, energies: ArrayLike, method: str = "histogram", *, density: float | None = None
 ) -> xr.Dataset:
