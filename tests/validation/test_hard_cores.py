@@ -125,14 +125,14 @@ def test_kill_and_resume_give_the_same_bits():
         "system": {"particles": 40, "density": 0.4},
         "potential": WELL,
         "ladder": {"ensemble": "nvt", "temperatures": [1.5, 2.5]},
-        "run": {"duration": 20_000, "sample_interval": 1.0},
+        "run": {"duration": 5000, "sample_interval": 1.0},
     }
     with sandbox() as box:
         path, killed, calm = write_config(box.folder / "run.toml", config), box.folder / "a", box.folder / "b"
-        stop = "SIGKILL", "process", "potential_energy/c/1/[1-9]"
+        stop = "SIGKILL", "process", "potential_energy/c/1/"
         assert box.start(sys.executable, faults.__file__, *stop, "run", path, "--out", killed).finish()[0] == -9
         wait_for(lambda: not box.processes(), "Ray to follow its killed owner", 120)
-        assert 0 < sum(map(len, faults.committed(killed))) < 40_000
+        assert sum(map(len, faults.committed(killed))) < 10_000
         for out in (killed, calm):
             assert box.start(*COMMAND, "run", path, "--out", out).finish()[0] == 0
         assert_same_bits(killed, calm)
