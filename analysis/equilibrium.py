@@ -14,13 +14,14 @@ from .identities import Residual, identities
 from .ladder import LEAST_OVERLAP, Ladder, Summary, overlap, sampled_potential, survey, volumes
 from .pseudo import source_only
 from .rungs import read_run, read_rungs
-from .statistics import Array
+from .statistics import Array, centred
 from .table import Table, name_rungs
 
 ROUNDING = 1e-9
 TIMESTEP_ALLOWANCE = 0.0025  # relative, in the kinetic temperature of a canonical rung: about 1% at the threshold
 FEWEST_SHARED = 30  # independent samples where neighbours overlap
 BLUNT = 3
+PARTS, MEMORY_LIMIT, FEWEST_FOR_MEMORY = 8, 2.0, 256
 CONSERVED = {"P": "momentum", "L": "angular_momentum", "R": "centre"}
 
 
@@ -28,16 +29,17 @@ class Check(NamedTuple):
     name: str
     rung: Summary
     deviation: float
-    freedom: float | None  # of its standard error; None for a drift, which has a fixed limit
+    freedom: float | None  # of its standard error; None for a check with a fixed limit
+    limit: float = DRIFT_LIMIT
 
 
 @source_only
 def audit(dataset: xr.Dataset, false_alarm_rate: float = 0.01) -> xr.Dataset:
     """One row for each `check` on each `rung`, with its `deviation`, the `threshold` and whether it `passed`.
 
-    Deviations are in standard errors, but a drift is in units of its quantity's thermal spread. A run in
-    equilibrium fails any row at all with a probability of at most `false_alarm_rate`. Checks that cannot
-    be made are named in the attribute `notes`.
+    Deviations are in standard errors, but a drift is in units of its quantity's thermal spread, and
+    `kinetic_memory` is a ratio. A run in equilibrium fails any row at all with a probability of at most
+    `false_alarm_rate`. Checks that cannot be made are named in the attribute `notes`.
     """
     if not 0 < false_alarm_rate < 1:
         raise AnalysisError(f"the false-alarm rate is a probability above 0 and below 1, not {false_alarm_rate}")
@@ -59,17 +61,18 @@ def audit(dataset: xr.Dataset, false_alarm_rate: float = 0.01) -> xr.Dataset:
                 notes.append(f"{check.name} of rung {check.rung.label} is left out: too few samples. Raise run.steps")
             else:
                 checks.append(check)
+        checks += _memories(ladder, notes) if run.ensemble.kind == "nve" else []
         checks += _drifts(ladder, notes)
     names = list(dict.fromkeys(check.name for check in checks))
     checks.sort(key=lambda check: (names.index(check.name), check.rung.position))
     # Bonferroni's bound holds however the checks are correlated.
     each = false_alarm_rate / max(sum(check.freedom is not None for check in checks), 1)
-    thresholds = np.array([DRIFT_LIMIT if c.freedom is None else -stdtrit(c.freedom, each / 2) for c in checks])
+    thresholds = np.array([c.limit if c.freedom is None else -stdtrit(c.freedom, each / 2) for c in checks])
     deviations = np.array([check.deviation for check in checks])
     table = Table(dataset, "row")
     table.add("check", [check.name for check in checks], "what was checked", "", str)
     table.add("rung", [check.rung.label for check in checks], "rung; the hotter, where two are compared", "1", int)
-    table.add("deviation", deviations, "deviation in standard errors; a drift in thermal spreads")
+    table.add("deviation", deviations, "deviation in standard errors; a drift in thermal spreads; memory as a ratio")
     table.add("threshold", thresholds, "largest deviation that passes")
     table.add("passed", np.abs(deviations) <= thresholds, "whether the check passed", "", bool)
     return table.finish(notes=list(dict.fromkeys(notes)), false_alarm_rate=false_alarm_rate)
@@ -128,6 +131,25 @@ def _neighbours(ladder: Ladder, notes: list[str]) -> Iterator[Residual]:
             f"overlap is left out for rungs {', '.join(apart)}, which share too few independent samples: "
             "add rungs between, or raise run.steps"
         )
+
+
+def _memories(ladder: Ladder, notes: list[str]) -> Iterator[Check]:
+    """The squared autocovariance of K, summed over all lags of the run, over the same sum for its parts.
+
+    That is 1 once the parts outlast every correlation, and `PARTS` for modes that ring throughout. Such modes beat
+    slowly, which widens the errors of the identities until these can pass.
+    """
+
+    def summed(values: Array) -> float:  # by Parseval's theorem
+        return float(np.sum(np.abs(np.fft.fft(values, 2 * len(values))) ** 4) / len(values) ** 3)
+
+    loaded = read_rungs(ladder.dataset, only=[rung.position for rung in ladder.rungs], virials=False)
+    for rung, (_, series) in zip(ladder.rungs, loaded, strict=True):
+        if rung.samples < FEWEST_FOR_MEMORY:
+            notes.append(f"kinetic_memory is left out below {FEWEST_FOR_MEMORY} samples: raise run.steps")
+        elif (relative := centred(series.kinetic) / rung.kinetic[0]).std() > ROUNDING:
+            parts = np.mean([summed(part) for part in np.array_split(relative, PARTS)])
+            yield Check("kinetic_memory", rung, summed(relative) / float(parts), None, MEMORY_LIMIT)
 
 
 def _drifts(ladder: Ladder, notes: list[str]) -> Iterator[Check]:

@@ -183,9 +183,14 @@ def _latent_heats(
             ]
             liquid = max(beyond)[1] if beyond else None
             notes.append("the liquid is taken where the heat capacity is lowest above the melting peak")
-    if vapour is None and grid and boiled(max(t for t, _ in grid)):
-        vapour = max(t for t, _ in grid)
-        notes.append("the vapour is taken at the top of the ladder: the heat is too low if some liquid is left there")
+    if vapour is None and grid and (heat := excess(hottest := max(t for t, _ in grid))):
+        past_a_peak = liquid is not None and any(peak.estimates["temperature"].value > liquid for peak in peaks)
+        if past_a_peak or boiled(hottest):
+            vapour = hottest
+            notes.append(
+                f"the vapour is taken at the top of the ladder, where {heat.value * n / abs(ground):.0%} of the "
+                "binding energy is lost: the heat is too low as far as liquid or small clusters are left there"
+            )
     for kind, phase, temperature in (("fusion", "liquid", liquid), ("vaporization", "vapour", vapour)):
         if temperature is None:
             notes.append(f"there is no heat of {kind}: no {phase} was found. Add rungs, or give its temperature")

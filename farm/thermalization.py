@@ -22,7 +22,7 @@ RECORDS: dict[Stage, int] = {
     "settle": 16,
 }  # at least
 AIM = 0.001  # the relative standard error with which an energy is found for a temperature,
-LONGEST_AIMING = 1500  # if so many records suffice
+LONGEST_AIMING = 1000  # if so many records suffice
 MOST_CORRECTIONS = 6
 RIPPLE = 64  # records that average out the integrator's error in the energy
 

@@ -42,10 +42,10 @@ def test_equilibrium_ladders_pass():
 def test_frozen_modes_are_rejected_alone_or_in_a_ladder():
     rng = np.random.default_rng(0)
     alone = audit(SOLID.dataset([frozen(rng, 5000, 0.5)], "nve"))
-    assert failed(alone) == {"kinetic_fluctuation", "integral_identity"}
+    assert failed(alone) == {"kinetic_fluctuation", "integral_identity", "kinetic_memory"}
     rungs = [frozen(rng, 5000, 0.7), *(SOLID.rung(rng, 5000, "nve", energy) for energy in COLD)]
     table = audit(SOLID.dataset(rungs, "nve"))
-    assert failed(table) == IDENTITIES
+    assert failed(table) == IDENTITIES | {"kinetic_memory"}
     assert table.rung.values[(table.check == "kinetic_fluctuation") & ~table.passed].tolist() == [0]
 
 
@@ -74,7 +74,7 @@ def test_a_drift_fails_only_if_it_matters():
 
 def test_what_cannot_be_checked_is_named():
     two = audit(SOLID.run(0, 500, places=COLD[:2]).drop_vars("normal_modes"))
-    assert set(two.check.values) == {"energy_drift"} and "three energies" in two.notes
+    assert set(two.check.values) == {"energy_drift", "kinetic_memory"} and "three energies" in two.notes
     few = audit(Triangle.run(0, 2000, "nve", [0.05, 0.1, 0.2]))
     assert "two_densities" not in few.check and "3 degrees of freedom" in few.notes and few.passed.all()
     apart = audit(SOLID.run(0, 500, "nvt", [0.02, 0.5]))

@@ -59,9 +59,10 @@ def test_only_a_crystal_that_melts_in_production_is_flagged(simulate):
     """One stands and one melts beforehand. Given the other's last order, the first has melted at the last moment."""
     system = {"particles": 108, "density": 0.92, "lattice": "fcc"}
     dataset = simulate(changed(LIQUID, system=system, ladder={"ensemble": "nvt", "temperatures": [0.5, 2.0]}))
-    assert (dataset["order"] > 0.5).values.tolist() == [True, False] and not any(thermo(dataset)["warnings"].values)
+    assert (dataset["order"] > 0.5).values.tolist() == [True, False]
+    assert "melted" not in "".join(thermo(dataset)["warnings"].values)
     late = thermo(dataset.assign(order=("rung", dataset["order"].values[::-1])))["warnings"].values
-    assert "melted during production" in late[0] and not late[1]
+    assert "melted during production" in late[0] and "melted" not in late[1]
 
 
 def test_a_trimer_has_its_absolute_phase_volume_and_only_with_the_right_freedom(simulate):
@@ -81,5 +82,5 @@ def test_the_audit_passes_a_liquid_cluster_and_rejects_a_cold_one(simulate):
     energies = [-3.4093, -3.409, -3.4086, -2.0, -1.9, -1.8, -1.7]
     dataset = simulate(CONFIGS / "lj13.toml", ladder__energies=energies, run__steps=300_000)
     cold, liquid = (audit(dataset.isel(rung=part)) for part in (slice(3), slice(3, None)))
-    assert "kinetic_fluctuation" in cold["check"].values[~cold["passed"].values]
+    assert cold["check"].values[~cold["passed"].values].tolist().count("kinetic_memory") == 3
     assert "kinetic_fluctuation" in liquid["check"].values and liquid["passed"].all()

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from support import ROOT
-from validation.recorder import Recorder, rewrite
+from validation.recorder import FAILED, PASSED, Recorder, rewrite
 
 from omegafarm.farm import run
 
@@ -36,7 +36,6 @@ def record(request):
     yield recorder
     key = f"{request.path.stem}::{request.node.originalname}"
     heading, _, text = (inspect.getdoc(request.function) or request.node.originalname).partition("\n")
-    if request.session.testsfailed > failures:
-        text += f"\n\n**`{request.node.name}` failed in the last run.**"
+    recorder.text(request.node.name, FAILED if request.session.testsfailed > failures else PASSED)
     cases = hasattr(request.node, "callspec")
     rewrite(ROOT / "docs" / "validation.md", key, heading.rstrip("."), text.strip(), recorder.rows, keep=cases)

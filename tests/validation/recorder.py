@@ -7,6 +7,7 @@ import numpy as np
 from omegafarm.farm.tables import with_error
 
 HEADER = ["| quantity | ours | reference | difference / error | source |", "| --- | --- | --- | --- | --- |"]
+FAILED, PASSED = "**this test failed**", "this test passed"  # only a failure is shown
 
 
 def _number(value, error):
@@ -52,6 +53,7 @@ def rewrite(path, key, heading, text, rows, keep=False):
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
     earlier = [line for line in sections.get(key, "").splitlines() if keep and line.startswith("| ")][2:]
     table = {_identity(row): row for row in [*earlier, *rows]}
+    table = {identity: row for identity, row in table.items() if PASSED not in row}
     blocks = [f"## {heading}", text, "\n".join([*HEADER, *table.values()]) if table else ""]
     sections[key] = "\n\n".join(filter(None, blocks))
     ordered = sorted(sections.items(), key=lambda section: section[0].partition("::")[0])

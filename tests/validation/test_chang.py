@@ -55,15 +55,17 @@ def simulate(folder, ladder, steps, sample_every, seed):
     return run(CONFIG, folder, workers=1, overrides=overrides)
 
 
-def compare(label, table, name, published, published_error):
-    values, errors = table[name].values, table[f"{name}_err"].values
-    print(f"\n{label}, {name}:", *(f"{x:.3f}({1000 * e:.0f})" for x, e in zip(values, errors, strict=True)))
-    assert (np.abs(values - published) < 3.5 * np.hypot(errors, published_error)).all()
+def compare(record, label, table, name, published, published_error, source):
+    places = [f"{label}, T = {temperature}" for temperature in table["target_temperature"].values]
+    assert (np.abs(record.column(table, name, places, published, published_error, source)) < 3.5).all()
 
 
 @pytest.mark.parametrize("ensemble", CASES)
-def test_tables(ensemble, tmp_path):
-    """Chang gives no errors. His are taken as those of our estimates from a run as short as his."""
+def test_tables(ensemble, tmp_path, record):
+    """INGA: Chang's Tables 2 to 4.
+
+    Chang gives no errors. His are taken as those of our estimates from a run as short as his.
+    """
     case = CASES[ensemble]
     ladder = {"ensemble": ensemble, "temperatures": [0.951, 1.187, 1.288, 1.636, 2.025, 2.231]}
     store = simulate(tmp_path / "ladder.zarr", ladder, LADDER_STEPS, 10, seed=1)
@@ -72,11 +74,13 @@ def test_tables(ensemble, tmp_path):
     # At constant temperature he differentiates along the ladder.
     his_way = honest_errors(thermo)(pseudo, estimator="difference") if ensemble == "nvt" else table
     for name in THOL:
-        compare(f"{ensemble}, fluctuations", table, name, THOL[name], 0)
-        compare(f"{ensemble}, as Chang", his_way, name, TABLES[ensemble, name], shorter * his_way[f"{name}_err"].values)
+        compare(record, f"`{ensemble}`", table, name, THOL[name], 0, "Thol 2016")
+        his_error = shorter * his_way[f"{name}_err"].values
+        compare(record, f"`{ensemble}`", his_way, name, TABLES[ensemble, name], his_error, "Chang 2003")
     if ensemble == "nve":
         control = inga(store, variables=case.variables, independent=True)
-        print("independent:", control["thermal_pressure"].values.round(3))
+        ours, his = (", ".join(f"{x:.3f}" for x in each) for each in (control["thermal_pressure"].values, INDEPENDENT))
+        record.text("`thermal_pressure`, resampled independently", ours, his, "Chang 2003")
         # Equation 16 without its covariance: the control inherits the relative error of C_V, and its own noise.
         error = np.hypot(
             table["heat_capacity_err"] / table["heat_capacity"], control["thermal_pressure_resampling_noise"]
@@ -89,7 +93,8 @@ def test_tables(ensemble, tmp_path):
 
 
 @pytest.mark.parametrize("ensemble", CASES)
-def test_intervals_cover_the_long_run(ensemble, tmp_path):
+def test_intervals_cover_the_long_run(ensemble, tmp_path, record):
+    """INGA: how often two errors of a short run cover the long one."""
     case = CASES[ensemble]
     key, place = case.place
     ladders = [{"ensemble": ensemble, key: [place] * count} for count in (SHORT_RUNS, LONG_RUNS)]
@@ -108,5 +113,6 @@ def test_intervals_cover_the_long_run(ensemble, tmp_path):
             f"{name}: true error with INGA {true_error:.2g}, alone {alone_error:.2g}, long run {long_error:.2g}; "
             f"stated {error.mean():.2g} covers {covered}, resampling noise {noise.mean():.2g} covers {naive}"
         )
+        record.text(f"`{name}`, `{ensemble}`", f"{covered} of {SHORT_RUNS}; the resampling noise covers {naive}", "38")
         assert covered >= binom.ppf(0.001, SHORT_RUNS, 0.954) > naive
         assert abs(np.log(error.mean() / true_error)) < 3.5 / np.sqrt(2 * SHORT_RUNS)  # nor is it too wide

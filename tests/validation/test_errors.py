@@ -101,14 +101,12 @@ def test_ordinary_states(simulate, record, case, ensemble):
     """Ordinary states thermalize.
 
     Each rung must do so within a quarter of the default cap of 20 million steps, and raise no warning but the true
-    ones: that 1/K has no variance at f = 3, and that the modes of an isolated cold crystal share their energy too
-    slowly for a heat capacity.
+    one that 1/K has no variance at f = 3.
     """
     config, temperatures = ORDINARY[case]
     run = simulate(changed(config, ladder={"ensemble": ensemble, "temperatures": temperatures}))
     steps, lines = run["records"].values * run.attrs["record_every"], "\n".join(thermo(run)["warnings"].values)
     warnings = [line for line in lines.splitlines() if line and "3 degrees of freedom" not in line]
-    slow = (case, ensemble) == ("cold crystal", "nve")
     ours = f"{' and '.join(f'{each:,}' for each in steps)} steps; {len(warnings)} warnings"
     record.text(f"{case}, `{ensemble}`, T = {' and '.join(map(str, temperatures))}", ours)
-    assert steps.max() < 5_000_000 and all(slow and "squared energy fluctuation" in line for line in warnings)
+    assert steps.max() < 5_000_000 and not warnings

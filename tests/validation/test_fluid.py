@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from support import CONFIGS, LIQUID, changed, deviations, needs_shared, reference
 
 from omegafarm.analysis import thermo
@@ -61,19 +62,24 @@ def test_nist_states(simulate, record):
 
     500 atoms at T = 0.85, cut at 3 with tail corrections. A row whose error NIST's table lacks takes that of the
     nearest density; the vapour's pressures have none. Monte Carlo feels the step of the energy at the cutoff and
-    dynamics does not, which the test allows for: 0.002 in the liquid's U/N, and 0.3% in the vapour's.
+    dynamics does not, which is 0.7% of the vapour's U. The test is on the rows that are reweighted to feel it.
     """
     states, worst = reference("nist/nvt_mc.csv"), []
     base = changed(LIQUID, system={"particles": 500}, potential__cutoff=3.0, run__timestep=0.004)
     for vapour, rows in states.groupby(states["rho"] < 0.1):
         ladder = {"ensemble": "nvt", "temperatures": [0.85], "densities": rows["rho"].tolist()}
         run = {"timestep": 0.01, "steps": 300_000, "sample_every": 50, "damping_time": 10.0}
-        table = thermo(simulate(changed(base, ladder=ladder, **({"run": run} if vapour else {"run__steps": 30_000}))))
+        dataset = simulate(changed(base, ladder=ladder, **({"run": run} if vapour else {"run__steps": 30_000})))
+        table, step = thermo(dataset), dataset["cutoff_energy"].load()
         errors, places = rows[["U_err", "P_err"]].ffill().bfill().fillna(0), [f"density {x}" for x in rows["rho"]]
-        for name, key in (("potential_energy", "U"), ("pressure", "P")):
-            record.column(table, name, places, rows[key].values, errors[f"{key}_err"].values, "NIST")
-            allowed = (key == "U") * (0.003 * rows[key].values if vapour else 0.002)
-            worst += [*deviations(table, name, rows[key], np.hypot(errors[f"{key}_err"].values, allowed))]
+        for name, key, series in (
+            ("potential_energy", "U", dataset["potential_energy"].load() / 500),
+            ("pressure", "P", dataset["virial"].load() / dataset["volume"]),
+        ):
+            theirs = rows[key].values, errors[f"{key}_err"].values, "NIST"
+            record.column(table, name, places, *theirs)
+            table[name] -= xr.cov(series, step, "sample") / 0.85
+            worst += [*record.column(table, name, [f"{place}, reweighted" for place in places], *theirs)]
     assert np.abs(worst).max() < 3.5
 
 

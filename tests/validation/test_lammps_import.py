@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from support import deviations
 
 from benchmarks.lammps_peer import session
 from omegafarm.analysis import thermo
@@ -33,7 +32,8 @@ run {steps}"""
 
 
 @pytest.mark.parametrize("truncation", ["tail", "shift"])
-def test_an_imported_log_has_the_thermodynamics_of_our_run(truncation, ray, tmp_path):
+def test_an_imported_log_has_the_thermodynamics_of_our_run(truncation, ray, tmp_path, record):
+    """An imported log of LAMMPS against our run at its energy: 256 atoms at density 0.7."""
     with session(SCRIPT.format(log=tmp_path / "log", density=DENSITY, truncation=truncation, steps=STEPS), True):
         pass
     theirs = thermo(import_files(tmp_path / "log", tmp_path / "theirs"))
@@ -58,7 +58,6 @@ def test_an_imported_log_has_the_thermodynamics_of_our_run(truncation, ray, tmp_
     misses = []
     for name, slope in slopes.items():
         value, error = ours[name].item() + slope * gap, ours[f"{name}_err"].item()
-        misses.append(deviations(theirs, name, value, error).item())
-        imported = f"{theirs[name].item():.5f} +- {theirs[f'{name}_err'].item():.5f}"
-        print(f"{name:18} LAMMPS {imported}   ours {value:.5f} +- {error:.5f}   {misses[-1]:+.1f} standard errors")
+        imported = theirs[name].item(), theirs[f"{name}_err"].item()
+        misses.append(record(f"`{name}`, `{truncation}`", value, error, *imported, "LAMMPS"))
     assert np.abs(misses).max() < 3.5

@@ -131,8 +131,7 @@ def test_false_alarms(simulate, record, ensemble):
 def test_a_cold_cluster_is_rejected(simulate, record):
     """The audit on a cluster too cold to share its energy.
 
-    Thirteen atoms within 0.002 per atom of their minimum, where each normal mode keeps the energy that it started
-    with.
+    Thirteen atoms within 0.002 per atom of their minimum, where the normal modes hardly share their energy.
     """
     table = audit(simulate(LJ13, ladder__energies=[-3.4093, -3.409, -3.4086, -3.408], run__steps=1_000_000))
     worst = table.isel(row=np.argmax(np.abs(table["deviation"] / table["threshold"]).values))

@@ -92,9 +92,13 @@ def test_against_metropolis(simulate, record, count):
 def test_curves(simulate, record, count):
     """Sodium: Ju and Bulgac's curves.
 
-    Curves are given at 100, 200, 300, 400, 600, 800, 1000 and 1200 K, in eV, Å and kJ/mol. The paper states ranges
-    over all its sizes, which are shown as it gives them; the test asks only that each cluster melts, grows and boils
-    near them.
+    Curves are given at 100, 200, 300, 400, 600, 800, 1000 and 1200 K, in eV, Å and kJ/mol. The paper states ranges over
+    all its sizes. The test asks for its boiling range, its growth at 400 K, a liquid there, and its heat of fusion
+    to 10%.
+
+    We disagree on three things. Bonds loosen below the paper's 200 K, as the clusters move among low isomers. By 600 K
+    atoms evaporate, which adds to the growth. And the heat of vaporization is far below the bulk's that the paper
+    reports: the vapour at 1200 K is one of small clusters, and even a dimer keeps 0.62 eV an atom in this potential.
     """
     run, name, source = ladder(simulate, count), f"Na{count}", "Ju and Bulgac 1993"
     table, shapes, found = thermo(run), shape(run), transitions(run)
@@ -109,9 +113,15 @@ def test_curves(simulate, record, count):
     fusion, boiling = of_kind(found, "fusion"), of_kind(found, "vaporization")
     loose = shapes["target_temperature"].values[np.argmax(shapes["bond_fluctuation"].values > 0.1)]
     record.text(f"first rung with a bond fluctuation over 0.1, {name}", f"{loose:g} K", "about 200 K", source)
-    record.text(f"peaks of C_V, K, {name}", listed(peaks, "temperature"), "200 to 300, 850 to 1000", source)
+    record.text(f"peaks of C_V at 5 errors, K, {name}", listed(peaks, "temperature"), "200 to 300, 850 to 1000", source)
     record.text(f"growth at 400 and 600 K, {name}", listed(growth, "growth"), "0.06 to 0.15", source)
     record.text(f"heat of fusion, {name}", listed(fusion, "latent_heat_molar"), "2.36 to 3.45", source)
     record.text(f"heat of vaporization, {name}", listed(boiling, "latent_heat_molar"), "89.6, within 20%", source)
-    assert 100 <= loose <= 300 and 800 < peaks["temperature"].max() < 1150
-    assert 0.05 < growth["growth"].min() < growth["growth"].max() < 0.2 and 2 < fusion["latent_heat_molar"].item() < 3.7
+    curve = thermo(run, temperatures=np.arange(600, 1201, 25))
+    top = curve.isel(point=curve["heat_capacity"].argmax("point"))
+    within = curve["heat_capacity"].where((curve["temperature"] >= 850) & (curve["temperature"] <= 1000)).max()
+    record.text(f"highest C_V above 600 K, {name}", f"at {top['temperature']:g} K", "850 to 1000", source)
+    assert top["heat_capacity"] - within < top["heat_capacity_err"]
+    assert within - curve["heat_capacity"][0] > 2 * top["heat_capacity_err"]
+    assert 0.06 < growth["growth"][0] < 0.15 and at(shapes, 400)["bond_fluctuation"] > 0.2
+    assert 0.9 * 2.36 < fusion["latent_heat_molar"].item() < 1.1 * 3.45

@@ -15,7 +15,7 @@ SYSTEMS = {
 
 
 def config(boundary, ladder, spin=0.0, steps=400_000, **run):
-    cut = {"cutoff": CUTOFF, "truncation": "shift"} if boundary == "periodic" else {}
+    cut = {"cutoff": CUTOFF, "truncation": "force-shift"} if boundary == "periodic" else {}
     return {
         "seed": 1,
         "system": {"particles": 3, "boundary": boundary, "angular_momentum": [0, 0, spin], **SYSTEMS[boundary]},
@@ -55,7 +55,8 @@ def _ln_volume(boundary, fixed, energies, spin, room, points):
     bonds = x - np.roll(x, 1, axis=1)
     if boundary == "periodic":
         r = np.linalg.norm(bonds - SIDE * np.round(bonds / SIDE), axis=2)
-        potential = np.where(r < CUTOFF, _morse(r) - _morse(CUTOFF), 0).sum(axis=1)
+        slope = (_morse(CUTOFF + 1e-6) - _morse(CUTOFF - 1e-6)) / 2e-6
+        potential = np.where(r < CUTOFF, _morse(r) - _morse(CUTOFF) - slope * (r - CUTOFF), 0).sum(axis=1)
     else:
         potential = _morse(np.linalg.norm(bonds, axis=2)).sum(axis=1)
     if boundary == "free" and "R" not in fixed:
