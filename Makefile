@@ -7,23 +7,30 @@ BIN := $(abspath $(VENV))/bin
 demo: $(VENV)/.installed
 	$(BIN)/omegafarm run configs/lj-fluid.toml --out demo.zarr --set run.steps=20000
 
-test: $(VENV)/.installed
+test: $(VENV)/.tools
 	$(BIN)/pytest $(ARGS)
 
 # mypy finds the three folders under their import names through a link named omegafarm.
-lint: $(VENV)/.installed
+lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	links=$$(mktemp -d) && trap 'rm -r "$$links"' EXIT && ln -s "$(CURDIR)" "$$links/omegafarm" && cd "$$links" && \
 	$(BIN)/mypy --config-file omegafarm/pyproject.toml -p omegafarm.core -p omegafarm.analysis -p omegafarm.farm
 
-validate: $(VENV)/.installed
+validate: $(VENV)/.tools
 	$(BIN)/pytest -m validation -s $(ARGS)
 
-bench: $(VENV)/.installed
+bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+# s3fs holds botocore back. Left to itself, pip takes the newest boto3 and then searches without end.
+$(VENV)/.tools: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	held=$$($(BIN)/python -c 'import botocore; print(botocore.__version__)') && \
+	$(BIN)/python -m pip install --quiet --editable '.[test,s3-server]' "boto3==$$held" "botocore==$$held"
 	touch $@
