@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 from faults import ALONE, EXCHANGING
-from support import changed
+from support import changed, job_of
 
 from omegafarm.farm import open_store, run
 
@@ -27,17 +27,28 @@ def test_a_thousand_rungs_run_on_two_cpus(tmp_path):
 
 @pytest.mark.parametrize("config", [ALONE, EXCHANGING], ids=["alone", "exchanging"])
 def test_the_coordinators_memory_does_not_grow_with_the_runs_length(tmp_path, config):
+    """The write buffers are made small, so that both runs fill them. Ray's object store has a fixed size."""
     script = """if True:
-        import json, pathlib, sys
-        from omegafarm.farm import run
+        import json, sys, psutil
+        from omegafarm.farm import exchange_coordinator, run, writer
+        writer.LARGEST_QUEUE = exchange_coordinator.LARGEST_BACKLOG = 2**22
+        sizes, write = [], writer.Writer.write_samples
+
+        def watched(*arguments):
+            write(*arguments)
+            memory = psutil.Process().memory_info()
+            sizes.append(memory.rss - memory.shared)
+
+        writer.Writer.write_samples = watched
         run(json.loads(sys.argv[1]), sys.argv[2], workers=2)
-        print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+        print(max(sizes))
     """
+    job_of(config).warm_up()  # compiling would take more memory than either run
     peaks, sizes = [], []
-    for steps in (300_000, 3_000_000):
+    for steps in (400_000, 2_400_000):
         settings, out = json.dumps(changed(config, run__steps=steps, run__sample_every=1)), tmp_path / "out.zarr"
         done = subprocess.run([sys.executable, "-c", script, settings, out], capture_output=True, text=True, check=True)
-        peaks.append(int(done.stdout) / 1e3)
+        peaks.append(int(done.stdout) / 1e6)
         sizes.append(open_store(out).nbytes / 1e6)
         shutil.rmtree(out)
     print(f"coordinator: {peaks[0]:.0f} and {peaks[1]:.0f} MB, for stores of {sizes[0]:.0f} and {sizes[1]:.0f} MB")
