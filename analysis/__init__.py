@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import figures
-    from .correlations import autocorrelation
-    from .density_of_states import dos
-    from .derivatives import derivative
-    from .distributions import h_function, pair_distribution, velocity_distribution
-    from .elasticity import elastic
-    from .equilibrium import audit
+    from .density.density_of_states import dos
+    from .density.equilibrium import audit
+    from .density.phase_changes import transitions
     from .errors import AnalysisError
-    from .gaussianization import INGA
-    from .geometry import shape, thermal_expansion
-    from .inga_series import inga, pseudo_series
-    from .phase_changes import transitions
-    from .polynomials import polynomial, polynomial_thermo
-    from .profiles import pair_distances, radial_density, shape_distribution
-    from .rotation import kinetic_split
-    from .statistics import MeanError, mean_error
-    from .thermodynamics import thermo
+    from .polynomials.fit import polynomial, polynomial_thermo
+    from .resampling.correlations import autocorrelation
+    from .resampling.gaussianization import INGA
+    from .resampling.series import inga, pseudo_series
+    from .response.derivatives import derivative
+    from .response.elasticity import elastic
+    from .response.thermodynamics import thermo
+    from .series.statistics import MeanError, mean_error
+    from .structure.distributions import h_function, pair_distribution, velocity_distribution
+    from .structure.geometry import shape, thermal_expansion
+    from .structure.profiles import pair_distances, radial_density, shape_distribution
+    from .structure.rotation import kinetic_split
 
 __all__ = [
     "INGA",
@@ -55,29 +55,29 @@ __all__ = [
 
 _MODULES = {
     "AnalysisError": "errors",
-    "INGA": "gaussianization",
-    "MeanError": "statistics",
-    "audit": "equilibrium",
-    "autocorrelation": "correlations",
-    "derivative": "derivatives",
-    "dos": "density_of_states",
-    "elastic": "elasticity",
-    "h_function": "distributions",
-    "inga": "inga_series",
-    "kinetic_split": "rotation",
-    "mean_error": "statistics",
-    "pair_distances": "profiles",
-    "pair_distribution": "distributions",
-    "polynomial": "polynomials",
-    "polynomial_thermo": "polynomials",
-    "pseudo_series": "inga_series",
-    "radial_density": "profiles",
-    "shape": "geometry",
-    "shape_distribution": "profiles",
-    "thermal_expansion": "geometry",
-    "thermo": "thermodynamics",
-    "transitions": "phase_changes",
-    "velocity_distribution": "distributions",
+    "INGA": "resampling.gaussianization",
+    "MeanError": "series.statistics",
+    "audit": "density.equilibrium",
+    "autocorrelation": "resampling.correlations",
+    "derivative": "response.derivatives",
+    "dos": "density.density_of_states",
+    "elastic": "response.elasticity",
+    "h_function": "structure.distributions",
+    "inga": "resampling.series",
+    "kinetic_split": "structure.rotation",
+    "mean_error": "series.statistics",
+    "pair_distances": "structure.profiles",
+    "pair_distribution": "structure.distributions",
+    "polynomial": "polynomials.fit",
+    "polynomial_thermo": "polynomials.fit",
+    "pseudo_series": "resampling.series",
+    "radial_density": "structure.profiles",
+    "shape": "structure.geometry",
+    "shape_distribution": "structure.profiles",
+    "thermal_expansion": "structure.geometry",
+    "thermo": "response.thermodynamics",
+    "transitions": "density.phase_changes",
+    "velocity_distribution": "structure.distributions",
 }
 
 

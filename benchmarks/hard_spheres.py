@@ -1,16 +1,18 @@
 """Collisions of hard spheres at density 0.8, in the time that LAMMPS takes for one step of the 256-atom liquid."""
 
-import statistics
 import time
+from contextlib import ExitStack
 
 from omegafarm.core.dynamics import Dynamics
 from omegafarm.core.events.trajectory import EventTrajectory
 from omegafarm.core.preparation import constrained
 from omegafarm.core.state import State
-from omegafarm.farm.config_file import load_config
-from omegafarm.farm.model import build_model
+from omegafarm.farm.config.loading import load_config
+from omegafarm.farm.model.building import build_model
 
-TARGET, ROUNDS, COLLISIONS = 80, 5, 500_000  # in each round
+from .lammps_races import liquid_contender
+from .timing import race, row
+
 NVE, EVERY = Dynamics(0.005), 10  # a sample for about every collision of a particle
 
 
@@ -24,26 +26,23 @@ def _fluid(particles: int) -> EventTrajectory:
     return path
 
 
-def _seconds_per_collision(path: EventTrajectory) -> float:
-    """With everything else that a run does: lists, restarts of the clock, samples."""
-    before, began = path.collisions, time.perf_counter()
-    while path.collisions - before < COLLISIONS:
-        path.run(1 + 100_000 // path.system.particles, EVERY)
-    return (time.perf_counter() - began) / (path.collisions - before)
+def _contender(path: EventTrajectory):
+    """Its steps are collisions, with everything else that a run does: lists, restarts of the clock, samples."""
+
+    def contender(collisions: int) -> float:
+        before, began = path.collisions, time.perf_counter()
+        while path.collisions - before < collisions:
+            path.run(1 + 50_000 // path.system.particles, EVERY)
+        return (time.perf_counter() - began) / (path.collisions - before)
+
+    return contender
 
 
-def measure(lammps_step_seconds: float) -> list[dict]:
-    rows = []
-    for particles in (256, 4000):
-        path = _fluid(particles)
-        times = [_seconds_per_collision(path) for _ in range(ROUNDS)]
-        rows.append(
-            {
-                "work": f"hard spheres, N = {particles}: collisions per LAMMPS step",
-                "ratio": lammps_step_seconds / statistics.median(times),
-                "range": (lammps_step_seconds / max(times), lammps_step_seconds / min(times)),
-                "target": TARGET,
-                "detail": f"{1e9 * statistics.median(times):.0f} ns a collision",
-            }
-        )
-    return rows
+def measure() -> list[dict]:
+    sizes = (256, 4000)
+    with ExitStack() as stack:
+        theirs, *ours = race(liquid_contender(stack)[0], *(_contender(_fluid(count)) for count in sizes))
+    return [
+        row(f"hard spheres, N = {count:,}: collisions per LAMMPS step", times, theirs, 80)
+        for count, times in zip(sizes, ours, strict=True)
+    ]

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from omegafarm.analysis.gaussianization import INGA
-from omegafarm.analysis.inga_series import inga
+from omegafarm.analysis.resampling.gaussianization import INGA
+from omegafarm.analysis.resampling.series import inga
 from omegafarm.farm import run, status
 
 FITTED, DRAWN, LAMMPS_STEPS = 20_000, 200_000, 20_000

@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from omegafarm.core.forces import compute_forces
-from omegafarm.core.lanes import WIDTH, splat, total
+from omegafarm.core.kernels.forces import compute_forces
+from omegafarm.core.kernels.lanes import WIDTH, splat, total
 from omegafarm.core.replica import trajectory
 
 from .lammps_races import liquid_case

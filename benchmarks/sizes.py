@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from omegafarm.farm.derived import save
+from omegafarm.farm.store.derived import save
 
 from .lammps_races import liquid_case
 from .timing import race, row

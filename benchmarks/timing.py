@@ -8,8 +8,8 @@ from omegafarm.core.dynamics import Dynamics
 from omegafarm.core.preparation import constrained
 from omegafarm.core.replica import advance, measure, trajectory
 from omegafarm.core.state import State
-from omegafarm.farm.config_file import load_config
-from omegafarm.farm.model import build_model
+from omegafarm.farm.config.loading import load_config
+from omegafarm.farm.model.building import build_model
 
 EVERY = 10  # steps between samples, for every program
 ROUNDS, SECONDS = 5, 0.25  # of each contender

@@ -12,14 +12,14 @@ from pathlib import Path
 from omegafarm.core.replica import trajectory
 from omegafarm.core.state import State
 from omegafarm.farm import run, status
-from omegafarm.farm.config_file import load_config
-from omegafarm.farm.job import prepare
-from omegafarm.farm.layout import layout
-from omegafarm.farm.local_ray import local_ray
-from omegafarm.farm.pool import Pool
+from omegafarm.farm.actors.local_ray import local_ray
+from omegafarm.farm.actors.pool import Pool
+from omegafarm.farm.config.loading import load_config
+from omegafarm.farm.ladder.job import prepare
 from omegafarm.farm.running import coordinate, object_bytes
-from omegafarm.farm.storage import Storage
-from omegafarm.farm.writer import open_writer
+from omegafarm.farm.store.layout import layout
+from omegafarm.farm.store.storage import storage_at
+from omegafarm.farm.store.writer import open_writer
 
 from .lammps_races import CONFIGS, LENNARD_JONES, liquid_case, liquid_contender, start_lammps
 from .timing import row
@@ -83,7 +83,7 @@ def _efficiency(name, overrides, stretch, target, rounds=3):
         pool = stack.enter_context(closing(Pool(ray, 2)))
         for steps in [2000, *(2000 + stretch * turn for turn in range(1, rounds + 1))]:
             job = prepare(*load_config(config, overrides | {"run.steps": steps}))
-            with open_writer(Storage(store), layout(job)) as writer:
+            with open_writer(storage_at(store), layout(job)) as writer:
                 began = time.perf_counter()
                 coordinate(job, writer, lambda: pool, progress=False)
                 writer.flush()

@@ -1,5 +1,7 @@
 """What snapshots show: how far the velocities are from Maxwell's, and the structure."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 
@@ -35,7 +37,7 @@ def velocity_distribution(system: System, phases: np.ndarray) -> np.ndarray:
     return _velocity_histograms(_thermal(system, phases[:, 0], phases[:, 1]), VELOCITY_BINS)
 
 
-def h_functions(system: System, phases: np.ndarray, seeds: list[tuple[int, ...]]) -> tuple[np.ndarray, np.ndarray]:
+def h_functions(system: System, phases: np.ndarray, seeds: Sequence[tuple[int, ...]]) -> tuple[np.ndarray, np.ndarray]:
     """Boltzmann's H of each snapshot (Chang 2003, 17), and the same biased estimate from Maxwell's distribution."""
     bins = int(np.clip(2 * (3 * system.particles) ** (1 / 3), 8, 64))
     draws = np.array([np.random.default_rng(seed).standard_normal((system.particles, 3)) for seed in seeds])
@@ -73,7 +75,7 @@ def pair_distribution(system: System, positions: np.ndarray) -> np.ndarray:
 
 
 def _amplitude(fractions: np.ndarray, peak: np.ndarray) -> np.ndarray:
-    phases = (2 * np.pi * sum(fractions[..., axis] * peak[axis] for axis in range(3))).astype(np.float32)
+    phases = np.asarray(2 * np.pi * sum(fractions[..., axis] * peak[axis] for axis in range(3)), np.float32)
     return np.hypot(np.cos(phases).mean(axis=-1, dtype=float), np.sin(phases).mean(axis=-1, dtype=float))
 
 

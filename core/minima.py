@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .forces import compute_forces
-from .lanes import aligned_zeros
+from .kernels.forces import compute_forces
+from .kernels.lanes import aligned_zeros
+from .kernels.quench import WORK_ROWS, quench
+from .kernels.stepping import copy_in
 from .lattice import ball
-from .quench import WORK_ROWS, quench
 from .replica import at_rest
 from .smooth import SmoothTrajectory
-from .stepping import copy_in
 from .system import System
 
 
@@ -102,8 +102,8 @@ def symmetry_order(positions: np.ndarray, species: np.ndarray, tolerance: float)
         return 0
     tree, count = KDTree(positions), 0
     undo = np.linalg.inv([positions[a], positions[b], np.cross(positions[a], positions[b])])
-    images = [np.flatnonzero(np.abs(radii - radii[k]) < tolerance) for k in (a, b)]
-    for i, j, hand in itertools.product(*images, (1, -1)):
+    like_a, like_b = (np.flatnonzero(np.abs(radii - radii[k]) < tolerance) for k in (a, b))
+    for i, j, hand in itertools.product(like_a, like_b, (1, -1)):
         if abs(positions[i] @ positions[j] - positions[a] @ positions[b]) < tolerance * radii[a]:
             operation = undo @ np.array([positions[i], positions[j], hand * np.cross(positions[i], positions[j])])
             distances, partners = tree.query(positions @ operation)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .ensemble import Ensemble
-from .jit import inlined, kernel, light
+from .kernels.jit import inlined, kernel, light
 from .system import System
 
 # What `moments` finds: the centre of mass, its velocity, L, the inverse of I times L, and det I.

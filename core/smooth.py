@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from . import gear, neighbours, walls
 from .dynamics import Dynamics
 from .errors import BlowUp
-from .forces import build_list, compute_forces, field
-from .interaction import Interaction, strain_derivatives
-from .lanes import WIDTH, aligned_zeros
-from .pairs import STRAIN_SUMS
+from .kernels import gear, neighbours, walls
+from .kernels.forces import build_list, compute_forces, field
+from .kernels.lanes import WIDTH, aligned_zeros
+from .kernels.pairs import STRAIN_SUMS
+from .kernels.stepping import Body, copy_in, copy_out, integrate
+from .kernels.team import helping
+from .kernels.thermostats import VARIABLES, Bath
+from .potentials.interaction import Interaction, strain_derivatives
 from .state import State
-from .stepping import Body, copy_in, copy_out, integrate
 from .system import System
-from .team import helping
-from .thermostats import VARIABLES, Bath
 from .trajectory import COLUMNS, CUTOFF, HYPERVIRIAL, POTENTIAL, RESERVOIR, VIRIAL, Samples, Trajectory
 
 FEW = 128  # between walls, up to this many particles are quicker without a list

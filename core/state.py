@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .noise import streams
+from .kernels.noise import streams
 from .system import System
 
 

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from .hard_cores import HardCores
-from .interaction import Interaction
+from .potentials.hard_cores import HardCores
+from .potentials.interaction import Interaction
 
 Boundary = Literal["periodic", "box", "sphere", "free"]
 

@@ -13,17 +13,17 @@ from ..core.errors import InputError
 from .errors import RunError
 
 if TYPE_CHECKING:
-    from .estimate import dry_run
-    from .exporting import export
+    from .actors.submission import submit
+    from .config.templates import init
+    from .costs.estimate import dry_run
+    from .costs.scaling import scale
+    from .costs.scaling_figure import plot_scaling
+    from .files.exporting import export
     from .importers.importing import import_files
-    from .reader import by_replica, open_store, status
-    from .reporting import report
+    from .reports.reporting import report
     from .running import run
-    from .scaling import scale
-    from .scaling_figure import plot_scaling
+    from .store.reader import by_replica, open_store, status
     from .structures import energy, minimize
-    from .submission import submit
-    from .templates import init
 
 __version__ = "0.1.0"
 __all__ = [
@@ -47,20 +47,20 @@ __all__ = [
 
 # Imported on first use, so that `omegafarm --help` loads neither Numba nor Ray nor xarray.
 _HOMES = {
-    "by_replica": "reader",
-    "dry_run": "estimate",
+    "by_replica": "store.reader",
+    "dry_run": "costs.estimate",
     "energy": "structures",
-    "export": "exporting",
+    "export": "files.exporting",
     "import_files": "importers.importing",
-    "init": "templates",
+    "init": "config.templates",
     "minimize": "structures",
-    "open_store": "reader",
-    "plot_scaling": "scaling_figure",
-    "report": "reporting",
+    "open_store": "store.reader",
+    "plot_scaling": "costs.scaling_figure",
+    "report": "reports.reporting",
     "run": "running",
-    "scale": "scaling",
-    "status": "reader",
-    "submit": "submission",
+    "scale": "costs.scaling",
+    "status": "store.reader",
+    "submit": "actors.submission",
 }
 
 

@@ -8,20 +8,20 @@ from typing import Any
 import xarray as xr
 
 from ..core.errors import InputError
-from . import resources
-from .bars import progress_display
-from .cluster import any_ray, cluster_address, require_lasting
-from .config import MOST_RUNGS
-from .config_file import ConfigSource, load_config
-from .coordinator import Coordinator
-from .exchange_coordinator import ExchangeCoordinator
-from .job import LARGEST_LOOKS, Job, prepare
-from .layout import Layout, layout
-from .placement import place_rungs
-from .pool import Pool
-from .reader import open_store
-from .storage import Storage, StorePath
-from .writer import Writer, open_writer, stored_samples
+from .actors.cluster import any_ray, cluster_address, require_lasting
+from .actors.pool import Pool
+from .config.keys import MOST_RUNGS
+from .config.loading import ConfigSource, load_config
+from .costs import resources
+from .ladder.bars import progress_display
+from .ladder.coordinator import Coordinator
+from .ladder.exchange_coordinator import ExchangeCoordinator
+from .ladder.job import LARGEST_LOOKS, Job, prepare
+from .ladder.placement import place_rungs
+from .store.layout import Layout, layout
+from .store.reader import open_store
+from .store.storage import Storage, StorePath, storage_at
+from .store.writer import Writer, open_writer, stored_samples
 
 
 def memory_needed(job: Job, workers: int) -> float:
@@ -89,7 +89,7 @@ def run(
         raise InputError(f"--workers: at least 1 is needed, got {workers}.")
     require_lasting(out)
     address = cluster_address(address)
-    job, storage = prepare(*load_config(config, overrides)), Storage(out)
+    job, storage = prepare(*load_config(config, overrides)), storage_at(out)
     placed = not job.ladder.places_itself
     most = min(workers or MOST_RUNGS, len(job.rungs) if placed else MOST_RUNGS)
     cpus = min(most, workers or max(1, resources.cpus() // job.run.threads))

@@ -11,10 +11,10 @@ from ..core.errors import BlowUp, InputError
 from ..core.minima import default_hops
 from ..core.replica import at_rest
 from ..core.units import UNITS
-from .config_file import ConfigSource, load_config
-from .model import build_model
-from .storage import StorePath
-from .xyz import Frame, write_xyz
+from .config.loading import ConfigSource, load_config
+from .files.xyz import Frame, write_xyz
+from .model.building import build_model
+from .store.storage import StorePath
 
 _VECTORS = ("structure", "particle", "axis")
 

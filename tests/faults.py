@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from omegafarm.farm import open_store
-from omegafarm.farm.storage import Storage
+from omegafarm.farm.store.storage import storage_at
 
 ALONE = {
     "seed": 1,
@@ -27,8 +27,8 @@ PLACING = ALONE | {"ladder": EXCHANGING["ladder"] | {"temperatures": {"from": 0.
 
 def committed(store):
     """Each rung's committed samples of U, after making sure that plain xarray reads the same."""
-    if not Storage(store).metadata().get("volume", {"shape": [0]})["shape"][0]:
-        assert not Storage(store).metadata() or "potential_energy" in xr.open_zarr(store)
+    if not storage_at(store).metadata().get("volume", {"shape": [0]})["shape"][0]:
+        assert not storage_at(store).metadata() or "potential_energy" in xr.open_zarr(store)
         return []
     ours = open_store(store)
     series = [ours["potential_energy"][k, :count].values for k, count in enumerate(ours["committed"].values)]
@@ -46,9 +46,9 @@ def assert_kept(before, after):
 
 
 def main():
-    from omegafarm.farm import cli
-    from omegafarm.farm.object_store import ObjectStore
-    from omegafarm.farm.storage import Folder
+    from omegafarm.farm.cli.app import main
+    from omegafarm.farm.store.object_store import ObjectStore
+    from omegafarm.farm.store.storage import Folder
 
     name, whom, pattern = (sys.argv.pop(1) for _ in range(3))
     pending = [signal.Signals[name]]
@@ -63,7 +63,7 @@ def main():
 
     Folder.put, ObjectStore.put = signalling(Folder.put), signalling(ObjectStore.put)
     signal.signal(signal.SIGINT, signal.default_int_handler)  # as in a terminal, whatever the tests inherited
-    cli.main()
+    main()
 
 
 if __name__ == "__main__":

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from omegafarm.farm.config_file import load_config
-from omegafarm.farm.job import prepare
-from omegafarm.farm.model import build_model
+from omegafarm.farm.config.loading import load_config
+from omegafarm.farm.ladder.job import prepare
+from omegafarm.farm.model.building import build_model
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"

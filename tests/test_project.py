@@ -10,8 +10,8 @@ from support import ROOT
 
 import omegafarm.analysis
 import omegafarm.farm
-from omegafarm.farm.cli import app
-from omegafarm.farm.config import KINDS, Config, LadderSection, RunSection, SystemSection
+from omegafarm.farm.cli.app import app
+from omegafarm.farm.config.keys import KINDS, Config, LadderSection, RunSection, SystemSection
 
 ALLOWED = {
     "core": {"core", "numpy", "numba", "llvmlite", "scipy"},

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..density_of_states import dos
+from ..density.density_of_states import dos
 from . import distributions, history, phase_volume, resampling, state
 from .results import MOST_JOINED, Results
 

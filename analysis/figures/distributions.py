@@ -5,11 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 
-from .. import distributions
-from ..ladder import sampled_potential
-from ..rungs import read_rungs
-from ..statistics import Array
-from ..thermodynamics import thermo
+from ..density.ladder import sampled_potential
+from ..response.thermodynamics import thermo
+from ..series.rungs import read_rungs
+from ..series.statistics import Array
+from ..structure import distributions
 from .drawing import GREY, Source, band, begin, density_label, label, label_of, legend, require, rung_names, shades
 from .results import MOST_JOINED, some
 

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ..errors import AnalysisError
-from ..thermodynamics import thermo
+from ..response.thermodynamics import thermo
 from .results import Results
 
 BLUE, ORANGE, GREEN, GREY = "#0072b2", "#d55e00", "#009e73", "#666666"  # the first three from Okabe and Ito's set

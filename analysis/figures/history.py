@@ -5,11 +5,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .. import distributions
 from ..errors import AnalysisError
-from ..rungs import read_rungs
-from ..statistics import Array
-from ..thermodynamics import thermo
+from ..response.thermodynamics import thermo
+from ..series.rungs import read_rungs
+from ..series.statistics import Array
+from ..structure import distributions
 from .drawing import BLUE, GREEN, GREY, ORANGE, Source, begin, label, label_of, legend, rung_names, shades
 from .results import Results, some
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from .. import polynomials
-from ..density_of_states import dos
+from ..density.density_of_states import dos
 from ..errors import AnalysisError
-from ..thermodynamics import thermo
+from ..polynomials import fit as polynomials
+from ..response.thermodynamics import thermo
 from .drawing import GREY, ORANGE, Source, band, begin, density_label, label, label_of, legend, points, require, shades
 from .results import Results, between, some
 

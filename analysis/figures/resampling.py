@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..errors import AnalysisError
-from ..rungs import read_rungs
-from ..thermodynamics import thermo
+from ..response.thermodynamics import thermo
+from ..series.rungs import read_rungs
 from .drawing import BLUE, ORANGE, Source, label
 from .results import Results
 
@@ -29,8 +29,8 @@ def inga_stages(run: Source, axes: Sequence[Axes] | None = None) -> Sequence[Axe
     # Imported here, since no other figure needs scikit-learn.
     from sklearn.exceptions import ConvergenceWarning
 
-    from ..gaussianization import INGA
-    from ..inga_draw import MOST_ITERATIONS, SIGNIFICANCE
+    from ..resampling.draw import MOST_ITERATIONS, SIGNIFICANCE
+    from ..resampling.gaussianization import INGA
 
     results = run if isinstance(run, Results) else Results(run)
     if (pair := free_pair(results)) is None:

@@ -7,11 +7,11 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
+from ..density.ladder import volumes
 from ..errors import AnalysisError
-from ..ladder import volumes
-from ..pseudo import source_of
-from ..rungs import read_run
-from ..thermodynamics import thermo
+from ..response.thermodynamics import thermo
+from ..series.pseudo import source_of
+from ..series.rungs import read_run
 
 T = TypeVar("T")
 MOST_LINES = 8  # rungs or densities that get a line each

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .. import geometry
 from ..errors import AnalysisError
-from ..thermodynamics import thermo
+from ..response.thermodynamics import thermo
+from ..structure import geometry
 from .drawing import ORANGE, Source, band, begin, label_of, legend, points, require, shades
 from .results import Results, some
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import helper, inlined
-from ..lanes import WIDTH, store
-from ..noise import normals, uniforms
+from ..kernels.jit import helper, inlined
+from ..kernels.lanes import WIDTH, store
+from ..kernels.noise import normals, uniforms
 from .lists import PARTNER_SHIFT, SHELL_MASK, Lists, mirrored, place_of, separation
 from .shells import Shells
 from .world import BATH, COLLISIONS, CONTAINER, IMPULSES, NOW, Bath, World, along, dot, minus, triple

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import helper, inlined, kernel
-from ..lanes import WIDTH, aligned_zeros
+from ..kernels.jit import helper, inlined, kernel
+from ..kernels.lanes import WIDTH, aligned_zeros
 from .shells import INNER, OUTER, Shells
 from .vectors import repeatable_square
 from .world import NO_ROOM, NOW, OK, PERIODIC, World, along, dot, minus, triple

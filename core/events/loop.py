@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import helper, kernel
+from ..kernels.jit import helper, kernel
 from ..motion import MOMENTS, moments
 from ..trajectory import COLUMNS, KINETIC, POTENTIAL, VIRIAL
 from .impulses import hit_bath, hit_face, hit_round_wall, meet, wait_for_bath
@@ -13,7 +13,7 @@ from .lists import PARTNER_SHIFT, Cells, Lists, relist
 from .prediction import predict, predict_all
 from .queue import BROKEN, FACE, RECHECK, RELIST, ROUND_WALL, Queue, first
 from .shells import Shells
-from .world import (
+from .world import (  # fmt: skip
     BATH,
     CONTAINER,
     CULPRIT,
@@ -35,7 +35,7 @@ from .world import (
     dot,
     minus,
     triple,
-)  # fmt: skip
+)
 
 TRAVEL = 64.0  # spacings that the fastest particle may fly before the clock is set back
 LONGEST_PERIOD = 4096.0  # ticks

@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from ..errors import InputError
-from ..hard_cores import HardCores
 from ..lattice import CELLS, ball
+from ..potentials.hard_cores import HardCores
 from ..system import System
 
 ROUNDING = 1e-12  # of a diameter: cores may touch

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import helper, inlined
-from ..lanes import WIDTH, largest, maximum, minimum, splat, sqrt
+from ..kernels.jit import helper, inlined
+from ..kernels.lanes import WIDTH, largest, maximum, minimum, splat, sqrt
 from .lists import IMAGE_MASK, IMAGE_SHIFT, PARTNER_MASK, PARTNER_SHIFT, SHELL_MASK, Lists
 from .queue import BROKEN, FACE, RELIST, ROUND_WALL, Queue, schedule
 from .shells import Shells

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..jit import inlined
-from ..lanes import WIDTH, aligned_zeros, bits_below, load
+from ..kernels.jit import inlined
+from ..kernels.lanes import WIDTH, aligned_zeros, bits_below, load
 
 # An event with a partner is twice the list's entry for it, plus 1 if the pair moves outwards. The others:
 RECHECK, RELIST, BROKEN, ROUND_WALL, FACE = -1, -2, -3, -4, -7  # FACE + axis

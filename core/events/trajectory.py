@@ -4,8 +4,8 @@ import numpy as np
 
 from ..dynamics import Dynamics
 from ..errors import BlowUp
-from ..hard_cores import HardCores
-from ..lanes import WIDTH, aligned_zeros
+from ..kernels.lanes import WIDTH, aligned_zeros
+from ..potentials.hard_cores import HardCores
 from ..state import State
 from ..system import System
 from ..trajectory import POTENTIAL, VIRIAL, Samples, Trajectory

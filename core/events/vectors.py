@@ -6,7 +6,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..lanes import DOUBLES, INTEGERS, LANES, WIDTH, address, broadcast
+from ..kernels.lanes import DOUBLES, INTEGERS, LANES, WIDTH, address, broadcast
 
 
 @intrinsic

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import inlined
+from ..kernels.jit import inlined
 
 PERIODIC, BOX, SPHERE, CONTAINER, OPEN = range(5)
 OK, NO_ROOM, FAULT, STALLED = range(4)

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ...core.errors import InputError
-from ..cells import NotANumber, is_comment, looks_numeric, numbers, split
+from ..files.cells import NotANumber, is_comment, looks_numeric, numbers, split
 from .source import MOST_COLUMNS, Source, columns_of, recognize, split_label
 
 LATEST_HEADER = 1000  # lines

@@ -13,11 +13,12 @@ import xarray as xr
 
 from ...core.errors import InputError
 from ...core.units import UNITS, unit_attributes
-from .. import __version__, derived
-from ..reader import open_store
-from ..storage import StorePath
-from ..store_format import VARIABLES
-from ..text import decode_text, read_bytes
+from .. import __version__
+from ..files.text import decode_text, read_bytes
+from ..store import derived
+from ..store.format import VARIABLES
+from ..store.reader import open_store
+from ..store.storage import StorePath
 from . import gromacs, lammps
 from .delimited import read_delimited
 from .freedom import volume_power

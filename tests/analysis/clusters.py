@@ -3,8 +3,9 @@
 from functools import cache
 
 import numpy as np
-from analysis.solvable import BOLTZMANN, MASS, dataset
 from scipy.special import gammaln, logsumexp, softmax
+
+from analysis.solvable import BOLTZMANN, MASS, dataset
 
 PLANCK = 0.7
 

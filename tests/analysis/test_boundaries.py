@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+
 from analysis.clusters import Wells, square_well
 from analysis.solvable import BOLTZMANN, PRESSURE_FACTOR, Harmonic, assert_agrees
-
 from omegafarm.analysis import thermo
 
 CALORIC = {"temperature", "energy", "potential_energy", "heat_capacity"}

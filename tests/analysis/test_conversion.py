@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.solvable import BOLTZMANN, Harmonic, TwoWells, assert_agrees
 
+from analysis.solvable import BOLTZMANN, Harmonic, TwoWells, assert_agrees
 from omegafarm.analysis import thermo
 
 DIRECTIONS = [("nve", "nvt"), ("nvt", "nve")]

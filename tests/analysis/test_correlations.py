@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from analysis.solvable import Harmonic, correlated, dataset
 
+from analysis.solvable import Harmonic, correlated, dataset
 from omegafarm.analysis import AnalysisError
-from omegafarm.analysis.correlations import autocorrelation
-from omegafarm.analysis.inga_series import pseudo_series
+from omegafarm.analysis.resampling.correlations import autocorrelation
+from omegafarm.analysis.resampling.series import pseudo_series
 
 
 @pytest.mark.parametrize(("time", "frequency"), [(0.1, 0), (5, 0), (10, 0.5)])

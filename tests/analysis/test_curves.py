@@ -3,11 +3,11 @@ import sys
 
 import numpy as np
 import pytest
+
 from analysis.clusters import Triangle, Wells, assert_within, square_well
 from analysis.solvable import BOLTZMANN, PRESSURE_FACTOR, Harmonic, assert_agrees
-
 from omegafarm.analysis import AnalysisError, thermo
-from omegafarm.analysis.phase_changes import transitions
+from omegafarm.analysis.density.phase_changes import transitions
 
 MODEL = Wells()
 

@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.clusters import Triangle, Wells, assert_within, square_well
-from analysis.solvable import MASS, Harmonic
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import gammaln
 
-from omegafarm.analysis import AnalysisError, mbar
-from omegafarm.analysis.density_of_states import METHODS, dos
+from analysis.clusters import Triangle, Wells, assert_within, square_well
+from analysis.solvable import MASS, Harmonic
+from omegafarm.analysis import AnalysisError
+from omegafarm.analysis.density import mbar
+from omegafarm.analysis.density.density_of_states import METHODS, dos
 
 ENERGIES, KTS = np.geomspace(0.05, 1.6, 7), np.geomspace(0.01, 0.25, 6)
 ENSEMBLES = ("PLR", "PL", "PR", "LR", "P", "L", "R", "")

@@ -2,8 +2,8 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from analysis.solvable import BOLTZMANN, PRESSURE_FACTOR, Harmonic, assert_agrees, slope
 
+from analysis.solvable import BOLTZMANN, PRESSURE_FACTOR, Harmonic, assert_agrees, slope
 from omegafarm.analysis import AnalysisError, derivative, thermo
 
 

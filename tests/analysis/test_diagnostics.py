@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from analysis.solvable import Harmonic, correlated
 
+from analysis.solvable import Harmonic, correlated
 from omegafarm.analysis import thermo
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from analysis.solvable import BOLTZMANN, Harmonic, TwoWells, assert_agrees
 
+from analysis.solvable import BOLTZMANN, Harmonic, TwoWells, assert_agrees
 from omegafarm.analysis import thermo
 
 KTS, VOLUMES = (0.8, 1.3, 0.9, 1.0), (10.0, 10.4, 11.0, 11.3)  # uneven, and not in order

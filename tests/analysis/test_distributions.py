@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from analysis.solvable import Harmonic
 
+from analysis.solvable import Harmonic
 from omegafarm.analysis import AnalysisError
-from omegafarm.analysis.distributions import h_function, pair_distribution, velocity_distribution
-from omegafarm.analysis.inga_series import pseudo_series
+from omegafarm.analysis.resampling.series import pseudo_series
+from omegafarm.analysis.structure.distributions import h_function, pair_distribution, velocity_distribution
 
 PARTICLES, SNAPSHOTS = 8, 2000
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
-from analysis.solvable import PRESSURE_FACTOR, Harmonic, Strained, assert_agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from analysis.solvable import PRESSURE_FACTOR, Harmonic, Strained, assert_agrees
 from omegafarm.analysis import AnalysisError, elastic, thermo
-from omegafarm.analysis.moduli import FIRST, SECOND, VOIGT, softest_mode, stress_strain, voigt_reuss_hill
+from omegafarm.analysis.response.moduli import FIRST, SECOND, VOIGT, softest_mode, stress_strain, voigt_reuss_hill
 
 DELTA = np.array([1.0, 1, 1, 0, 0, 0])
 ENSEMBLES = ["nve", "nvt"]

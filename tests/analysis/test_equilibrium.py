@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+
 from analysis.clusters import Triangle, Wells, square_well
 from analysis.solvable import Harmonic
-
 from omegafarm.analysis import AnalysisError
-from omegafarm.analysis.equilibrium import audit
+from omegafarm.analysis.density.equilibrium import audit
 
 SOLID = Wells(liquid=None)
 COLD, WARM = SOLID.ground + np.geomspace(1, 4, 5), np.geomspace(0.15, 0.5, 6)

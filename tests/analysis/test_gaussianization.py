@@ -10,9 +10,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 from omegafarm.analysis import AnalysisError
-from omegafarm.analysis.gaussian_marginal import Marginal
-from omegafarm.analysis.gaussian_normality import mesh_error, normality
-from omegafarm.analysis.gaussianization import INGA
+from omegafarm.analysis.resampling.gaussianization import INGA
+from omegafarm.analysis.resampling.marginal import Marginal
+from omegafarm.analysis.resampling.normality import mesh_error, normality
 
 
 def cigar(rng, n):

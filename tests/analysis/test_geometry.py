@@ -1,18 +1,18 @@
 import numpy as np
 import pytest
-from analysis.clusters import Triangle, assert_within, cluster
-from analysis.solvable import BOLTZMANN, Harmonic, assert_agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 from scipy.special import softmax
 from scipy.stats import maxwell
 
+from analysis.clusters import Triangle, assert_within, cluster
+from analysis.solvable import BOLTZMANN, Harmonic, assert_agrees
 from omegafarm.analysis import AnalysisError
-from omegafarm.analysis.frames import principal_moments, shape_parameters
-from omegafarm.analysis.geometry import shape, thermal_expansion
-from omegafarm.analysis.profiles import pair_distances, radial_density, shape_distribution
-from omegafarm.analysis.rotation import kinetic_split
+from omegafarm.analysis.series.frames import principal_moments, shape_parameters
+from omegafarm.analysis.structure.geometry import shape, thermal_expansion
+from omegafarm.analysis.structure.profiles import pair_distances, radial_density, shape_distribution
+from omegafarm.analysis.structure.rotation import kinetic_split
 
 FRAMES = ("rung", "frame", "particle", "axis")
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.solvable import Harmonic, TwoWells, assert_agrees, dataset
 
+from analysis.solvable import Harmonic, TwoWells, assert_agrees, dataset
 from omegafarm.analysis import AnalysisError, thermo
-from omegafarm.analysis.inga_series import inga, pseudo_series
-from omegafarm.analysis.thermodynamics import COLUMNS
+from omegafarm.analysis.resampling.series import inga, pseudo_series
+from omegafarm.analysis.response.thermodynamics import COLUMNS
 
 
 def defined(table):

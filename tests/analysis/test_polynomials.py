@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from analysis.solvable import BOLTZMANN, dataset, slope
 from omegafarm.analysis.errors import AnalysisError
-from omegafarm.analysis.polynomials import METHODS, polynomial, polynomial_thermo
+from omegafarm.analysis.polynomials.fit import METHODS, polynomial, polynomial_thermo
 
 LADDER = [0.0, 0.1, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0]
 

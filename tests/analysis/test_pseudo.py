@@ -4,11 +4,11 @@ import sys
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.solvable import Harmonic, Strained
 
+from analysis.solvable import Harmonic, Strained
 from omegafarm.analysis import AnalysisError, elastic, thermo
-from omegafarm.analysis.inga_series import inga, pseudo_series
-from omegafarm.analysis.pseudo import honest_errors, source_of, source_only
+from omegafarm.analysis.resampling.series import inga, pseudo_series
+from omegafarm.analysis.series.pseudo import honest_errors, source_of, source_only
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +76,6 @@ def test_a_series_without_its_source_is_refused(pseudo):
 
 
 def test_reading_needs_no_scikit_learn():
-    code = "import sys, omegafarm.analysis.pseudo; print(*sys.modules)"
+    code = "import sys, omegafarm.analysis.series.pseudo; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "sklearn" not in loaded and "omegafarm.analysis.thermodynamics" not in loaded
+    assert "sklearn" not in loaded and "omegafarm.analysis.response.thermodynamics" not in loaded

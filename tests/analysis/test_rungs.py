@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.solvable import Harmonic
 
+from analysis.solvable import Harmonic
 from omegafarm.analysis import AnalysisError, thermo
 
 

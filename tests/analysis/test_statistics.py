@@ -3,12 +3,12 @@ import sys
 
 import numpy as np
 import pytest
-from analysis.solvable import correlated
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from analysis.solvable import correlated
 from omegafarm.analysis import mean_error
-from omegafarm.analysis.statistics import Jackknife
+from omegafarm.analysis.series.statistics import Jackknife
 
 # Each process is a sum of (amplitude, correlation time, frequency) components.
 PROCESSES = {

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from analysis.solvable import Harmonic, TwoWells, assert_agrees
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from analysis.solvable import Harmonic, TwoWells, assert_agrees
 from omegafarm.analysis import AnalysisError, thermo
 
 

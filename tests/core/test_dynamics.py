@@ -12,8 +12,8 @@ from support import CLUSTER, LIQUID, changed, system_of
 from omegafarm.analysis import mean_error
 from omegafarm.core.dynamics import Dynamics
 from omegafarm.core.errors import BlowUp
-from omegafarm.core.lanes import WIDTH, store
-from omegafarm.core.noise import normals, streams, uniforms
+from omegafarm.core.kernels.lanes import WIDTH, store
+from omegafarm.core.kernels.noise import normals, streams, uniforms
 from omegafarm.core.preparation import constrained
 from omegafarm.core.replica import advance, trajectory
 from omegafarm.core.state import State

@@ -11,11 +11,11 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.transform import Rotation
 from support import system_of
 
-from omegafarm.analysis.statistics import mean_error
+from omegafarm.analysis.series.statistics import mean_error
 from omegafarm.core.dynamics import Dynamics
 from omegafarm.core.errors import BlowUp
-from omegafarm.core.hard_cores import HardCores
-from omegafarm.core.noise import streams
+from omegafarm.core.kernels.noise import streams
+from omegafarm.core.potentials.hard_cores import HardCores
 from omegafarm.core.preparation import constrained, cooled_below
 from omegafarm.core.replica import advance, measure, trajectory
 from omegafarm.core.state import State

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from support import LIQUID, changed, system_of
 
 from omegafarm.core.errors import InputError
-from omegafarm.core.expression import R
-from omegafarm.core.formula import Formula
+from omegafarm.core.potentials.expression import R
+from omegafarm.core.potentials.formula import Formula
 
 
 def custom(expression, **more):

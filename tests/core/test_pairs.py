@@ -11,9 +11,9 @@ from scipy.integrate import quad
 from support import LIQUID, changed, system_of
 
 from omegafarm.core.dynamics import Dynamics
-from omegafarm.core.expression import R
-from omegafarm.core.interaction import PairPotential, interaction
-from omegafarm.core.potentials import lennard_jones
+from omegafarm.core.potentials.builtin import lennard_jones
+from omegafarm.core.potentials.expression import R
+from omegafarm.core.potentials.interaction import PairPotential, interaction
 from omegafarm.core.replica import at_rest, measure, trajectory
 from omegafarm.core.state import State
 from omegafarm.core.system import System

@@ -11,7 +11,7 @@ import numba
 import pytest
 from support import LIQUID, ROOT, system_of
 
-from omegafarm.core import jit, pairs
+from omegafarm.core.kernels import jit, pairs
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from omegafarm import analysis
 from omegafarm.farm import InputError, open_store, run
-from omegafarm.farm.cli import app
-from omegafarm.farm.derived import save
+from omegafarm.farm.cli.app import app
+from omegafarm.farm.store.derived import save
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +99,6 @@ def test_every_public_name_is_there():
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, omegafarm.farm.cli; print(*sys.modules)"
+    code = "import sys, omegafarm.farm.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "xarray", "scipy", "numba", "ray", "sklearn"} & set(loaded)

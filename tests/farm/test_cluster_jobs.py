@@ -10,7 +10,7 @@ from isolation import DASHBOARD, HEAD, RAY, Cluster, actors, sandbox, send, wait
 from support import COMMAND, assert_same_bits, changed, write_config
 
 from omegafarm.farm import InputError, run, status, submit
-from omegafarm.farm.cluster import cluster_address, require_lasting
+from omegafarm.farm.actors.cluster import cluster_address, require_lasting
 
 BIPYRAMID = """7
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import CLUSTER, CONFIGS, LIQUID, changed, job_of, omegafarm, write_config
 
 from omegafarm.farm import InputError, run
-from omegafarm.farm.config_file import load_config, parse_override
+from omegafarm.farm.config.loading import load_config, parse_override
 
 NVT = changed(LIQUID, ladder__ensemble="nvt")
 MISTAKES = [
@@ -133,7 +133,7 @@ KEYS = [
 @settings(max_examples=600)
 @given(st.sampled_from([LIQUID, CLUSTER]), st.dictionaries(st.sampled_from(KEYS), ODD_VALUES, min_size=1, max_size=2))
 def test_any_config_becomes_a_job_or_is_refused(base, overrides):
-    from omegafarm.farm.job import prepare
+    from omegafarm.farm.ladder.job import prepare
 
     try:
         job = prepare(*load_config(base, overrides))

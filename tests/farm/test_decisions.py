@@ -11,14 +11,14 @@ from scipy.signal import lfilter
 from support import LIQUID, changed, job_of
 
 from omegafarm.analysis import mean_error
-from omegafarm.farm import precision
-from omegafarm.farm.blocks import thermalize
-from omegafarm.farm.exchange import groups
-from omegafarm.farm.exchange_coordinator import mixing_objection
-from omegafarm.farm.placement import SEPARATION, respace
-from omegafarm.farm.progress import Progress
-from omegafarm.farm.stationarity import Trace, objection
-from omegafarm.farm.thermalization import begin, decide
+from omegafarm.farm.ladder import precision
+from omegafarm.farm.ladder.blocks import thermalize
+from omegafarm.farm.ladder.exchange import groups
+from omegafarm.farm.ladder.exchange_coordinator import mixing_objection
+from omegafarm.farm.ladder.placement import SEPARATION, respace
+from omegafarm.farm.ladder.progress import Progress
+from omegafarm.farm.ladder.stationarity import Trace, objection
+from omegafarm.farm.ladder.thermalization import begin, decide
 
 
 def noise(rng, *shape, memory=0.5):

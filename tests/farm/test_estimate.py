@@ -8,12 +8,14 @@ from types import SimpleNamespace
 import pytest
 from support import LIQUID, changed, omegafarm, write_config
 
-from omegafarm.farm import InputError, blocks, dry_run, estimate, resources, run
+from omegafarm.farm import InputError, dry_run, run
+from omegafarm.farm.costs import estimate, resources
+from omegafarm.farm.ladder import blocks
 
 
 def test_a_dry_run_writes_nothing_and_loads_no_ray(tmp_path):
     write_config(tmp_path / "c.toml", LIQUID)
-    code = "import sys\nfrom omegafarm.farm.cli import main\ntry: main()\nfinally: assert 'ray' not in sys.modules"
+    code = "import sys\nfrom omegafarm.farm.cli.app import main\ntry: main()\nfinally: assert 'ray' not in sys.modules"
     command = [sys.executable, "-c", code, "run", "c.toml", "--dry-run", "--out", "s.zarr", "--format", "json"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     [row] = json.loads(done.stdout)

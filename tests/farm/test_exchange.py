@@ -7,8 +7,9 @@ from support import CLUSTER, LIQUID, assert_same_bits, changed, deviations, job_
 
 from omegafarm.analysis import mean_error, thermo
 from omegafarm.core.preparation import at_energy
-from omegafarm.farm import by_replica, exchange, run, status
-from omegafarm.farm.blocks import produce
+from omegafarm.farm import by_replica, run, status
+from omegafarm.farm.ladder import exchange
+from omegafarm.farm.ladder.blocks import produce
 
 # Two particles with a soft repulsion in a periodic cube of side 3: U depends on one distance, so all is known.
 SOFT = {

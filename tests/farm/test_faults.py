@@ -16,11 +16,13 @@ from faults import ALONE, EXCHANGING, PLACING, assert_kept, committed
 from isolation import actors, send, wait_for
 from support import assert_same_bits, changed
 
-from omegafarm.farm import InputError, RunError, checkpoints, open_store, pool, run, running, status
-from omegafarm.farm.job import Job
-from omegafarm.farm.pool import Pool
-from omegafarm.farm.progress import Progress
-from omegafarm.farm.storage import Folder, Storage
+from omegafarm.farm import InputError, RunError, open_store, run, running, status
+from omegafarm.farm.actors import pool
+from omegafarm.farm.actors.pool import Pool
+from omegafarm.farm.ladder.job import Job
+from omegafarm.farm.ladder.progress import Progress
+from omegafarm.farm.store import checkpoints
+from omegafarm.farm.store.storage import Folder, storage_at
 
 CONFIGS = {"alone": ALONE, "exchanging": EXCHANGING, "placing": PLACING}
 
@@ -229,7 +231,7 @@ def test_a_lost_checkpoint_or_ladder_is_made_again(calm, tmp_path):
 
 def test_no_wrong_byte_in_a_checkpoint_is_read_as_data(tmp_path, monkeypatch):
     state = {"positions": np.arange(600.0), "step": np.array(3)}
-    good, storage, refused = checkpoints.encode([Progress(samples=5)], [state], {}), Storage(tmp_path), 0
+    good, storage, refused = checkpoints.encode([Progress(samples=5)], [state], {}), storage_at(tmp_path), 0
     places = [*range(300), *range(len(good) - 1200, len(good))]  # all but the middle of the long array
     for place in places:
         bad = bytearray(good)

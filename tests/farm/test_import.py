@@ -13,7 +13,7 @@ from support import SHARED, deviations, needs_shared, omegafarm, table
 
 from omegafarm import analysis
 from omegafarm.farm import InputError, import_files, status
-from omegafarm.farm.cells import numbers
+from omegafarm.farm.files.cells import numbers
 from omegafarm.farm.importers import importing
 from omegafarm.farm.importers.settle import Given
 

@@ -12,9 +12,10 @@ from faults import EXCHANGING
 from isolation import sandbox
 from support import assert_same_bits, write_config
 
-from omegafarm.farm import InputError, lease, open_store, run
-from omegafarm.farm.lease import LEASES, Lease
-from omegafarm.farm.storage import Storage
+from omegafarm.farm import InputError, open_store, run
+from omegafarm.farm.store import lease
+from omegafarm.farm.store.lease import LEASES, Lease
+from omegafarm.farm.store.storage import storage_at
 
 pytest.importorskip("fsspec")
 S3 = {
@@ -32,19 +33,19 @@ def url():
 
 
 def test_a_writer_that_keeps_renewing_is_not_displaced(url, monkeypatch):
-    held = Lease(Storage(url)).__enter__()
+    held = Lease(storage_at(url)).__enter__()
     monkeypatch.setattr(lease.time, "sleep", lambda seconds: held._renew())
-    with pytest.raises(InputError, match=r"locked: process \d+ on"), Storage(url).locked():
+    with pytest.raises(InputError, match=r"locked: process \d+ on"), storage_at(url).locked():
         pass
     held.__exit__()
-    with Storage(url).locked():
-        assert Storage(url).keys() == [f"{LEASES}/2"]
+    with storage_at(url).locked():
+        assert storage_at(url).keys() == [f"{LEASES}/2"]
 
 
 def test_a_silent_writer_is_displaced_and_then_writes_nothing(url, monkeypatch):
     monkeypatch.setattr(lease, "TERM", 0.2)
     monkeypatch.setattr(Lease, "_keep", lambda self: None)  # as if its machine slept
-    sleeper, other = Storage(url), Storage(url)
+    sleeper, other = storage_at(url), storage_at(url)
     with sleeper.locked():
         sleeper.put("key", b"first")
         with other.locked():
@@ -57,9 +58,9 @@ def test_a_silent_writer_is_displaced_and_then_writes_nothing(url, monkeypatch):
 def test_a_writer_that_wakes_at_the_last_moment_keeps_its_lease(url, monkeypatch):
     monkeypatch.setattr(lease, "TERM", 0.2)
     monkeypatch.setattr(Lease, "_keep", lambda self: None)
-    other = Storage(url)
+    other = storage_at(url)
     put_new = other.put_new
-    with Lease(Storage(url)) as held:
+    with Lease(storage_at(url)) as held:
         monkeypatch.setattr(other, "put_new", lambda *arguments: held._renew() or put_new(*arguments))
         with pytest.raises(InputError, match="locked"), other.locked():
             pass
@@ -67,7 +68,7 @@ def test_a_writer_that_wakes_at_the_last_moment_keeps_its_lease(url, monkeypatch
 
 
 def test_of_two_that_find_it_free_one_gets_it(url, monkeypatch):
-    first, second = Lease(Storage(url)), Lease(Storage(url))
+    first, second = Lease(storage_at(url)), Lease(storage_at(url))
     monkeypatch.setattr(second, "_outwait", lambda key: first.__enter__() and None)
     with pytest.raises(InputError, match="locked"):
         second.__enter__()
@@ -79,10 +80,10 @@ def test_places_that_are_not_stores(url):
         open_store(url)
     with pytest.raises(InputError, match="such as s3://"):
         open_store("nonsense://bucket/out.zarr")
-    Storage(url).put("thesis.tex", b"")
+    storage_at(url).put("thesis.tex", b"")
     with pytest.raises(InputError, match="not an OmegaFarm store"):
         run(EXCHANGING, url)
-    assert Storage(url).keys() == ["thesis.tex"]
+    assert storage_at(url).keys() == ["thesis.tex"]
 
 
 def test_a_run_into_s3_is_killed_resumed_and_read():
@@ -106,15 +107,15 @@ def test_a_run_into_s3_is_killed_resumed_and_read():
         script = """if True:
             import sys, pytest, s3fs, xarray
             from omegafarm.farm import InputError, open_store, run, status
-            from omegafarm.farm.storage import Storage
+            from omegafarm.farm.store.storage import Storage, storage_at
             config, out = sys.argv[1:]
             assert (status(out)["phase"] == "done").all()
             assert xarray.open_zarr(out).identical(xarray.open_zarr("calm.zarr"))
             files = s3fs.S3FileSystem()
             files.get(out, "copy.zarr", recursive=True)
-            with Storage(out).locked(), pytest.raises(InputError, match="locked"):
+            with storage_at(out).locked(), pytest.raises(InputError, match="locked"):
                 run(config, out)
-            assert Storage(out).put_new("key", b"first") and not Storage(out).put_new("key", b"second")
+            assert storage_at(out).put_new("key", b"first") and not storage_at(out).put_new("key", b"second")
             files.rm(f"{out}/virial/c/0/0")
             with pytest.raises(InputError, match="virial/c/0/0 is missing"):
                 open_store(out).load()

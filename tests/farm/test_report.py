@@ -15,10 +15,10 @@ from typer.testing import CliRunner
 from omegafarm.analysis import figures, pseudo_series, thermo
 from omegafarm.analysis.figures.results import Results
 from omegafarm.farm import InputError, import_files, open_store, report, run, status
-from omegafarm.farm.cli import app
-from omegafarm.farm.derived import save
-from omegafarm.farm.report_verdict import grouped, verdict
-from omegafarm.farm.tables import with_error
+from omegafarm.farm.cli.app import app
+from omegafarm.farm.cli.tables import with_error
+from omegafarm.farm.reports.verdict import grouped, verdict
+from omegafarm.farm.store.derived import save
 
 NAME = "<img src=x onerror=alert(1)> $é^$ & co"
 FACTS = """({

@@ -14,7 +14,7 @@ from support import CLUSTER, LIQUID, assert_same_bits, changed, deviations, omeg
 
 from omegafarm.analysis import thermo
 from omegafarm.farm import InputError, open_store, run, status
-from omegafarm.farm.tables import with_error
+from omegafarm.farm.cli.tables import with_error
 
 pytestmark = pytest.mark.usefixtures("ray")
 
@@ -166,14 +166,14 @@ def test_errors_are_shown_in_the_last_digits(value, error, shown):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, omegafarm.farm.cli; print(*sys.modules)"
+    code = "import sys, omegafarm.farm.cli.app; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numpy", "numba", "ray", "xarray", "pydantic"} & set(loaded)
 
 
 def test_a_second_run_compiles_nothing(liquid, tmp_path):
     """Whatever is compiled is saved, in the coordinator or in a worker; so the cache must stay as it is."""
-    from omegafarm.core.jit import cache_folder
+    from omegafarm.core.kernels.jit import cache_folder
 
     def contents():
         return {path: path.stat().st_mtime_ns for path in cache_folder().rglob("*.nb?")}

@@ -9,8 +9,8 @@ from support import changed, write_config
 from typer.testing import CliRunner
 
 from omegafarm.farm import InputError, scale
-from omegafarm.farm.cli import app
-from omegafarm.farm.scaling import Timing, tabulate
+from omegafarm.farm.cli.app import app
+from omegafarm.farm.costs.scaling import Timing, tabulate
 
 
 def timings(*seconds):

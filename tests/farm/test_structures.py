@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from support import CLUSTER, SHARED, changed, needs_shared, reference, system_of, table, write_config
 
 from omegafarm.farm import InputError, energy
-from omegafarm.farm.potential_table import read_table
-from omegafarm.farm.structure_file import read_structure
+from omegafarm.farm.files.potential_table import read_table
+from omegafarm.farm.files.structure_file import read_structure
 
 LJ = {"kind": "lennard-jones", "cutoff": 3.0, "truncation": "none"}
 PAIR = '2\nLattice="8 0 0 0 9 0 0 0 10" Properties=species:S:1:pos:R:3\nAr 0.2 1 1\nAr 6.7 1 1\n'

@@ -4,7 +4,7 @@ import pytest
 from support import CONFIGS, omegafarm
 
 from omegafarm.farm import InputError, init
-from omegafarm.farm.config_file import load_config
+from omegafarm.farm.config.loading import load_config
 
 NAMES = sorted(path.stem for path in CONFIGS.glob("*.toml"))
 

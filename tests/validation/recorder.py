@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from omegafarm.farm.tables import with_error
+from omegafarm.farm.cli.tables import with_error
 
 HEADER = ["| quantity | ours | reference | difference / error | source |", "| --- | --- | --- | --- | --- |"]
 FAILED, PASSED = "**this test failed**", "this test passed"  # only a failure is shown

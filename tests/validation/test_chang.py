@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import binom
 
 from omegafarm.analysis import thermo
-from omegafarm.analysis.correlations import autocorrelation
-from omegafarm.analysis.inga_series import inga, pseudo_series
-from omegafarm.analysis.pseudo import honest_errors
+from omegafarm.analysis.resampling.correlations import autocorrelation
+from omegafarm.analysis.resampling.series import inga, pseudo_series
+from omegafarm.analysis.series.pseudo import honest_errors
 from omegafarm.farm import run
 
 pytestmark = pytest.mark.validation

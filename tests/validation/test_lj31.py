@@ -38,8 +38,8 @@ def compare(record, name, ours, theirs):
 def test_both_peaks(simulate, record):
     """The 31-atom cluster.
 
-    `configs/lj31.toml`: 29 rungs of 36 million steps, a quarter of an hour of one core. The reference's container is given, at second hand, as 2.5; the
-    config's 3.0 was chosen because it is what matches the curve above melting (see the next section).
+    `configs/lj31.toml`: 29 rungs of 36 million steps, a quarter of an hour of one core. The reference's container is
+    given, at second hand, as 2.5; the config's 3.0 was chosen because it is what matches the curve above melting.
     """
     dataset = simulate(CONFIG)
     assert np.abs(compare(record, "melting", our_peak(dataset, MELTING), their_peak(MELTING))).max() < 0.02

@@ -30,7 +30,9 @@ def test_the_coordinators_memory_does_not_grow_with_the_runs_length(tmp_path, co
     """The write buffers are made small, so that both runs fill them. Ray's object store has a fixed size."""
     script = """if True:
         import json, sys, psutil
-        from omegafarm.farm import exchange_coordinator, run, writer
+        from omegafarm.farm import run
+        from omegafarm.farm.ladder import exchange_coordinator
+        from omegafarm.farm.store import writer
         writer.LARGEST_QUEUE = exchange_coordinator.LARGEST_BACKLOG = 2**22
         sizes, write = [], writer.Writer.write_samples
 

@@ -7,7 +7,7 @@ from support import CONFIGS
 
 from omegafarm.analysis import audit, shape, thermal_expansion, thermo, transitions
 from omegafarm.farm import minimize
-from omegafarm.farm.tables import with_error
+from omegafarm.farm.cli.tables import with_error
 
 pytestmark = pytest.mark.validation
 

@@ -1,0 +1,1 @@
+"""What the rungs give together: the density of states, curves, transitions and the audit."""

@@ -1,0 +1,1 @@
+"""The polynomial Omega(E) of hard cores with wells."""

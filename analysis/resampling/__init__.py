@@ -1,0 +1,1 @@
+"""INGA, and the pseudo series drawn from it."""

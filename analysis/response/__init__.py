@@ -1,0 +1,1 @@
+"""State functions, response functions and elastic constants of single rungs."""

@@ -1,0 +1,1 @@
+"""What every analysis shares: reading rungs, standard errors, warnings and result tables."""

@@ -1,0 +1,1 @@
+"""Shapes and distributions, from frames and snapshots."""

@@ -1,0 +1,1 @@
+"""The compiled loops of smooth dynamics, and the tools that build them."""

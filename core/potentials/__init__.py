@@ -1,0 +1,1 @@
+"""What a potential is: its formula, and the programs that the kernels compile from it."""

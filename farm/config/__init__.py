@@ -1,0 +1,1 @@
+"""The config: its keys, their rules, and reading it."""

@@ -1,0 +1,1 @@
+"""What a run costs: the checks before it, dry runs and scaling studies."""

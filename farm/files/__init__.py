@@ -1,0 +1,1 @@
+"""Users' files: text, structures and tables in; series and structures out."""

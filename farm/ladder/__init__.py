@@ -1,0 +1,1 @@
+"""Rungs, their blocks of work, and the coordinators with their decisions."""
