@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import helper, inlined
-from ..kernels.lanes import WIDTH, store
+from ..kernels.lanes import store
 from ..kernels.noise import normals, uniforms
 from .lists import PARTNER_SHIFT, SHELL_MASK, Lists, mirrored, place_of, separation
 from .shells import Shells
+from .vectors import WIDTH
 from .world import BATH, COLLISIONS, CONTAINER, IMPULSES, NOW, Bath, World, along, dot, minus, triple
 
 

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..kernels.jit import helper, inlined, kernel
-from ..kernels.lanes import WIDTH, aligned_zeros
+from ..kernels.lanes import aligned_zeros
 from .shells import INNER, OUTER, Shells
-from .vectors import repeatable_square
+from .vectors import WIDTH, repeatable_square
 from .world import NO_ROOM, NOW, OK, PERIODIC, World, along, dot, minus, triple
 
 IMAGE_SHIFT, PARTNER_SHIFT = 19, 24

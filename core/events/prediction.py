@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..kernels.jit import helper, inlined
-from ..kernels.lanes import WIDTH, largest, maximum, minimum, splat, sqrt
+from ..kernels.lanes import largest, maximum, minimum, sqrt
 from .lists import IMAGE_MASK, IMAGE_SHIFT, PARTNER_MASK, PARTNER_SHIFT, SHELL_MASK, Lists
 from .queue import BROKEN, FACE, RELIST, ROUND_WALL, Queue, schedule
 from .shells import Shells
-from .vectors import load_integers, summed_rows, where_below
+from .vectors import WIDTH, load_integers, splat, summed_rows, where_below
 from .world import BOX, CONTAINER, NOISE, NOW, SPHERE, World, along, dot, minus, triple
 
 # Boundaries are met at no flatter angle than the root of GRAZE, so every event turns its particles by more than

@@ -6,7 +6,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..kernels.jit import inlined
-from ..kernels.lanes import WIDTH, aligned_zeros, bits_below, load
+from ..kernels.lanes import aligned_zeros, bits_below
+from .vectors import WIDTH, load
 
 # An event with a partner is twice the list's entry for it, plus 1 if the pair moves outwards. The others:
 RECHECK, RELIST, BROKEN, ROUND_WALL, FACE = -1, -2, -3, -4, -7  # FACE + axis

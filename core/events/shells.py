@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.lanes import WIDTH, aligned_zeros
+from ..kernels.lanes import aligned_zeros
 from ..potentials.hard_cores import HardCores
+from .vectors import WIDTH
 
 INNER, OUTER = 6, 7  # the columns that a row of `World.flights` leaves free, so that the two rows can be added
 

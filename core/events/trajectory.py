@@ -4,7 +4,7 @@ import numpy as np
 
 from ..dynamics import Dynamics
 from ..errors import BlowUp
-from ..kernels.lanes import WIDTH, aligned_zeros
+from ..kernels.lanes import aligned_zeros
 from ..potentials.hard_cores import HardCores
 from ..state import State
 from ..system import System
@@ -14,6 +14,7 @@ from .lists import IMAGE_MASK, IMAGE_SHIFT, PARTNER_SHIFT, SHELL_MASK
 from .prediction import TOLERANCE
 from .queue import RECHECK, queue_of
 from .shells import INNER, OUTER, Shells, shells_of
+from .vectors import WIDTH
 from .world import BATH, COLLISIONS, CULPRIT, IMPULSES, NO_ROOM, NOW, ROW, STALLED, STEP, Bath, World
 
 FEW = 32  # without periodic images, up to this many particles are quicker with all pairs listed

@@ -6,7 +6,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ..kernels.lanes import DOUBLES, INTEGERS, LANES, WIDTH, address, broadcast
+from ..kernels.lanes import WIDEST, LanesType, address, broadcast, doublings, makers, shuffle
+
+WIDTH = WIDEST  # on any CPU, since a particle's flight is one row of eight
+LANES = LanesType(WIDTH)
+DOUBLES, INTEGERS = (ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64)))
+splat, load = makers(LANES)
 
 
 @intrinsic
@@ -14,7 +19,7 @@ def where_below(typer: Any, *args: Any) -> Any:
     """In each lane: x if a < b, else y. Takes (a, b, x, y), each Lanes or a float."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        a, b, x, y = (broadcast(builder, builder.extract_value(values[0], k)) for k in range(4))
+        a, b, x, y = (broadcast(builder, builder.extract_value(values[0], k), WIDTH) for k in range(4))
         return builder.select(builder.fcmp_ordered("<", a, b), x, y)
 
     return LANES(types.StarArgTuple.from_types(args)), generate
@@ -51,10 +56,9 @@ def summed_rows(typer: Any, keys: Any, index: Any, tables: Any, fields: Any) -> 
             rows.append(row(key, 0))
             for k in range(1, len(tables)):
                 rows[-1] = builder.fadd(rows[-1], row(key, k))
-        for bit in (1, 2, 4):  # each round exchanges one bit between the numbers of row and lane
+        for bit in doublings(WIDTH):  # each round exchanges one bit between the numbers of row and lane
             orders = [[k & ~bit | own | WIDTH * bool(k & bit) for k in range(WIDTH)] for own in (0, bit)]
-            masks = [ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order) for order in orders]
-            rows = [builder.shuffle_vector(rows[k & ~bit], rows[k | bit], masks[bool(k & bit)]) for k in range(WIDTH)]
+            rows = [shuffle(builder, rows[k & ~bit], rows[k | bit], orders[bool(k & bit)]) for k in range(WIDTH)]
         return context.make_tuple(builder, result, rows)
 
     return result(keys, types.int64, tables, types.UniTuple(types.UniTuple(types.int64, 2), len(tables))), generate

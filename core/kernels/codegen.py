@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from ..potentials.expression import EXP_RANGE
-from .lanes import DOUBLES, INTEGERS, LANES, WIDTH, address, broadcast, call
+from .lanes import DOUBLES, INTEGERS, LANES, WIDTH, address, broadcast, call, call_vector
 
 _INDEX = ir.IntType(64)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # k * high is exact
@@ -57,7 +57,7 @@ class Emitter:
         return self.builder.fdiv(*self._vectors(1, x))
 
     def sqrt(self, x: Any) -> Any:
-        return call(self.builder, "llvm.sqrt.v8f64", x)
+        return call_vector(self.builder, "sqrt", x)
 
     def exp(self, x: Any) -> Any:
         """2^k e^y with |y| < 0.35, by Taylor's series."""
@@ -94,7 +94,7 @@ class Emitter:
 
 @intrinsic(prefer_literal=True)
 def coefficients(typer: Any, code: Any, array: Any, species: Any, own: Any, partners: Any) -> Any:
-    """The program's coefficients between the particle in slot `own` and the 8 from slot `partners` on."""
+    """The program's coefficients between the particle in slot `own` and the WIDTH from slot `partners` on."""
     if not isinstance(code, types.StringLiteral):
         return None
     count, rows, width = json.loads(code.literal_value)["shape"]
@@ -141,7 +141,7 @@ def evaluate(typer: Any, code: Any, array: Any, constants: Any, s: Any, weight: 
                 case "coefficient":
                     return builder.extract_value(args[2], immediate)
                 case "floor":
-                    return call(builder, "llvm.floor.v8f64", emitter.clip(values[0], immediate))
+                    return call_vector(builder, "floor", emitter.clip(values[0], immediate))
                 case "fetch":
                     offset, length = immediate
                     table = address(context, builder, array, args[1], _INDEX(math.prod(program["shape"]) + offset))

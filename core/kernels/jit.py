@@ -19,6 +19,8 @@ from llvmlite import ir
 from numba.core.caching import UserProvidedCacheLocator
 from numba.extending import intrinsic
 
+from .lanes import WIDTH
+
 # Fused multiply-add is the only liberty taken: sums keep their order, and NaN stays NaN. Kernels allocate
 # nothing, so they do without Numba's runtime, whose atomic reference counts would outweigh a small step.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
@@ -42,7 +44,7 @@ def cache_folder() -> Path | None:
             root = place()
             root.mkdir(mode=0o700, parents=True, exist_ok=True)
             if root.stat().st_uid == os.getuid():  # the cache is code: never load another user's
-                folder = root / _digest(sources)
+                folder = root / f"{_digest(sources)}-{WIDTH}"
                 folder.mkdir(exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
                 return folder

@@ -1,7 +1,7 @@
-"""Particles sorted in space into clusters of 8, and for each particle the clusters within its reach.
+"""Particles sorted in space into clusters of WIDTH, and for each particle the clusters within its reach.
 
 The box is cut into columns along z. A column's particles, in order of height, fill whole clusters; spare
-slots hold nothing and lie far away. A cluster stores 8 x, then 8 y, then 8 z, and so does every other array
+slots hold nothing and lie far away. A cluster stores its x, then y, then z, and so does every other array
 of vectors. An entry of the list names a cluster and one of its 27 nearest images, so a small box may list a
 cluster more than once. Each pair is listed once.
 """
@@ -16,6 +16,7 @@ from .jit import helper, inlined
 from .lanes import WIDTH, aligned_zeros, bits_below, largest, load, maximum, minimum, splat, total
 
 CLUSTER = 3 * WIDTH  # doubles in a cluster
+_WIDTH_BITS = WIDTH.bit_length() - 1
 IMAGE_BITS = 5
 OWN_IMAGE = 13
 FAR = 1e15
@@ -40,6 +41,7 @@ class PairList(NamedTuple):
     images: np.ndarray  # (27 * 4): each image's offset
     candidates: np.ndarray  # work space: clusters in reach, and which slots reach them
     partial: np.ndarray  # work space: what each slot of a cluster has gathered, lane by lane
+    staged: np.ndarray  # work space: four Lanes for each entry of a cluster, and for one more
     slopes: np.ndarray  # work space, with embedding: two Lanes for each entry
 
 
@@ -64,10 +66,10 @@ def _particles(slots: int, rows: int) -> Particles:
     return Particles(*vectors, *scalars, np.full(slots, -1), np.zeros(slots, np.int64), np.array([slots // WIDTH]))
 
 
-def _pair_list(first: np.ndarray, entries: np.ndarray, images: np.ndarray) -> PairList:
-    return PairList(
-        first, entries, images, np.zeros((2, 256), np.uint32), aligned_zeros(3 * WIDTH * WIDTH), aligned_zeros(0)
-    )
+def _pair_list(first: np.ndarray, entries: np.ndarray, images: np.ndarray, reached: int) -> PairList:
+    """With work space for a cluster that reaches so many others."""
+    partial, staged = aligned_zeros(3 * WIDTH * WIDTH), aligned_zeros(4 * WIDTH * WIDTH * (reached + 2))
+    return PairList(first, entries, images, np.zeros((2, reached), np.uint32), partial, staged, aligned_zeros(0))
 
 
 def _grid(box: np.ndarray, bins: tuple[int, ...], reach: float, skin: float, masses: np.ndarray, slots: int) -> Grid:
@@ -99,7 +101,7 @@ def allocate(
     images[:, :3] = np.array(list(itertools.product((-1, 0, 1), repeat=3))) * box
     grid = _grid(box, (nx, ny, max(1, 2 * particles // (nx * ny))), reach, skin, masses, slots)
     lists = [
-        _pair_list(np.zeros(slots + 1, np.int64), np.zeros(room, np.uint32), images.ravel()) for _ in range(shares)
+        _pair_list(np.zeros(slots + 1, np.int64), np.zeros(room, np.uint32), images.ravel(), 256) for _ in range(shares)
     ]
     return _particles(slots, rows), lists, grid
 
@@ -107,7 +109,7 @@ def allocate(
 def roomier(pairs: PairList) -> PairList:
     """With twice the room in whichever array `list_pairs` found too short."""
     if pairs.first[0] == -1:
-        return pairs._replace(candidates=np.zeros((2, 2 * pairs.candidates.shape[1]), np.uint32))
+        return _pair_list(pairs.first, pairs.entries, pairs.images, 2 * pairs.candidates.shape[1])
     return pairs._replace(entries=np.zeros(2 * len(pairs.entries), np.uint32)) if pairs.first[0] else pairs
 
 
@@ -120,7 +122,7 @@ def list_all_pairs(species: np.ndarray, masses: np.ndarray, rows: int) -> tuple[
     particles.phase[0] = FAR
     partners = [np.arange(slot // WIDTH if slot < count else -1, -1, -1) for slot in range(WIDTH * clusters)]
     entries = (np.concatenate(partners) << IMAGE_BITS | OWN_IMAGE).astype(np.uint32)
-    pairs = _pair_list(np.cumsum([0, *map(len, partners)]), entries, np.zeros(27 * 4))
+    pairs = _pair_list(np.cumsum([0, *map(len, partners)]), entries, np.zeros(27 * 4), clusters)
     return particles, pairs, _grid(np.ones(3), (1, 1, 1), np.inf, np.inf, masses, WIDTH)
 
 
@@ -249,8 +251,8 @@ def _find_candidates(x: np.ndarray, grid: Grid, pairs: PairList, cluster: int, o
             for iz in range(0 if low < 0 else 1, 3 if high >= box[2] else 2):
                 image = 9 * ix + 3 * iy + iz
                 lift = images[4 * image + 2]
-                first = start[bottom + _bin(low - lift, sz, layers)] >> 3
-                last = (start[bottom + _bin(high - lift, sz, layers) + 1] + WIDTH - 1) >> 3
+                first = start[bottom + _bin(low - lift, sz, layers)] >> _WIDTH_BITS
+                last = (start[bottom + _bin(high - lift, sz, layers) + 1] + WIDTH - 1) >> _WIDTH_BITS
                 first = max(first, cluster + (image <= OWN_IMAGE))  # of a cluster's own images, half
                 if found + last - first > len(names):
                     return -1
@@ -316,8 +318,8 @@ def list_state(particles: Particles, grid: Grid) -> int:
     # One step across half the range of the forces is no longer dynamics.
     if not math.isfinite(total(anything)) or math.sqrt(most) > (grid.reach + grid.skin) / 2:
         return BLOWN
-    lower = bits_below(farthest, most)
-    unique = (lower ^ 255) & ((lower ^ 255) - 1) == 0
+    highest = bits_below(farthest, most) ^ (1 << WIDTH) - 1
+    unique = highest & (highest - 1) == 0
     # Sinking the one lane that holds the greatest value leaves the runner-up of the other lanes.
     runner_up = largest(minimum(farthest, (most - farthest) * 1e300)) if unique else most
     if math.sqrt(most) + math.sqrt(max(runner_up, largest(second))) < grid.skin:

@@ -1,4 +1,4 @@
-"""Random numbers for the kernels: eight of NumPy's SFC64 streams side by side, one in each lane."""
+"""Random numbers for the kernels: NumPy's SFC64 streams side by side, one in each lane."""
 
 import math
 from typing import Any
@@ -9,12 +9,12 @@ from numba import types
 from numba.extending import intrinsic
 
 from .codegen import Emitter
-from .lanes import DOUBLES, INTEGERS, LANES, WIDTH, address
+from .lanes import DOUBLES, INTEGERS, LANES, WIDEST, WIDTH, address
 
 
 def streams(seed: tuple[int, ...]) -> np.ndarray:
-    """(4, WIDTH): the four words of each lane's generator."""
-    children = np.random.SeedSequence(seed).spawn(WIDTH)
+    """(4, WIDEST): the four words of each lane's generator. The shape lets any CPU go on from a checkpoint."""
+    children = np.random.SeedSequence(seed).spawn(WIDEST)
     return np.stack([np.random.SFC64(child).state["state"]["state"] for child in children], axis=1)
 
 
@@ -23,7 +23,7 @@ def _every_lane(value: int) -> Any:
 
 
 def _next_bits(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
-    places = [address(context, builder, array_type, array, ir.IntType(64)(WIDTH * word)) for word in range(4)]
+    places = [address(context, builder, array_type, array, ir.IntType(64)(WIDEST * word)) for word in range(4)]
     a, b, c, counter = (builder.load(place, typ=INTEGERS, align=8) for place in places)
     bits = builder.add(builder.add(a, b), counter)
     rotated = builder.or_(builder.shl(c, _every_lane(24)), builder.lshr(c, _every_lane(40)))

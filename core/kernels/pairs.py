@@ -1,4 +1,4 @@
-"""The loops over pairs: one particle against a cluster of 8 at a time.
+"""The loops over pairs: one particle against a whole cluster at a time.
 
 Each loop is compiled for the code of a program (`interaction.py` says what its results are), and takes that
 program's coefficients and an array for its output.
@@ -13,7 +13,7 @@ from numba import typeof, types
 
 from .codegen import coefficients, evaluate
 from .jit import inlined, pointer
-from .lanes import WIDTH, load, splat, store, total, totals
+from .lanes import WIDEST, WIDTH, load, splat, store, total, totals
 from .neighbours import CLUSTER, FAR, IMAGE_BITS, PairList, Particles, list_all_pairs, place
 
 STRAIN_SUMS = 35
@@ -67,8 +67,66 @@ def _is_idle(pairs: PairList, cluster: int) -> bool:
     return pairs.first[np.uint64(WIDTH * cluster)] == pairs.first[np.uint64(WIDTH * (cluster + 1))]
 
 
+@inlined
+def _react(out: np.ndarray, other: int, pull: Any, dx: Any, dy: Any, dz: Any) -> None:
+    """Newton's third law, on a whole cluster."""
+    j = CLUSTER * other
+    store(out, j, load(out, j) - pull * dx)
+    store(out, j + WIDTH, load(out, j + WIDTH) - pull * dy)
+    store(out, j + 2 * WIDTH, load(out, j + 2 * WIDTH) - pull * dz)
+
+
+@inlined
+def _set_aside(pairs: PairList, lane: int, fx: Any, fy: Any, fz: Any) -> None:
+    store(pairs.partial, WIDTH * lane, fx)
+    store(pairs.partial, WIDTH * (WIDTH + lane), fy)
+    store(pairs.partial, WIDTH * (2 * WIDTH + lane), fz)
+
+
+@inlined
+def _add_up(pairs: PairList, out: np.ndarray, cluster: int) -> None:
+    """What was set aside for all its slots."""
+    for axis in range(3):
+        _accumulate(out, CLUSTER * cluster + WIDTH * axis, totals(pairs.partial, WIDTH * WIDTH * axis))
+
+
+def _staged_force_loop(code: str) -> Any:
+    def staged_forces(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
+        """The same sums in shorter chains, which a narrow core can overlap: distances first, potential one ahead."""
+        _clear(out, CLUSTER * particles.used[0])
+        zero, c, staged = splat(0.0), coefficients(code, constants, particles.species, 0, 0), pairs.staged
+        for cluster in range(particles.used[0]):
+            if _is_idle(pairs, cluster):
+                continue
+            at = 0
+            for slot in range(WIDTH * cluster, WIDTH * (cluster + 1)):
+                point, excluded = _particle(particles, slot)
+                for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                    _, dx, dy, dz = _separations(particles, pairs, k, point)
+                    store(staged, at, excluded + dx * dx + dy * dy + dz * dz)
+                    store(staged, at + WIDTH, dx)
+                    store(staged, at + 2 * WIDTH, dy)
+                    store(staged, at + 3 * WIDTH, dz)
+                    at, excluded = at + 4 * WIDTH, zero
+            at, (ahead,) = 0, evaluate(code, constants, c, load(staged, 0), zero)
+            for lane in range(WIDTH):
+                slot = WIDTH * cluster + lane
+                fx = fy = fz = zero
+                for k in range(pairs.first[np.uint64(slot)], pairs.first[np.uint64(slot + 1)]):
+                    pull, (ahead,) = ahead, evaluate(code, constants, c, load(staged, at + 4 * WIDTH), zero)
+                    dx, dy, dz = load(staged, at + WIDTH), load(staged, at + 2 * WIDTH), load(staged, at + 3 * WIDTH)
+                    fx, fy, fz, at = fx + pull * dx, fy + pull * dy, fz + pull * dz, at + 4 * WIDTH
+                    _react(out, np.int64(pairs.entries[np.uint64(k)]) >> IMAGE_BITS, pull, dx, dy, dz)
+                _set_aside(pairs, lane, fx, fy, fz)
+            _add_up(pairs, out, cluster)
+
+    return staged_forces
+
+
 def _force_loop(code: str, mixture: bool) -> Any:
     embedded = '"weight"' in code
+    if WIDTH < WIDEST and not (embedded or mixture):
+        return _staged_force_loop(code)
 
     def forces(particles: Particles, pairs: PairList, constants: np.ndarray, out: np.ndarray) -> None:
         """Sets the forces, from the result -u'(r)/r; with embedding, from the slopes that the densities left."""
@@ -91,14 +149,9 @@ def _force_loop(code: str, mixture: bool) -> Any:
                             c = coefficients(code, constants, particles.species, slot, WIDTH * other)
                         (pull,) = evaluate(code, constants, c, excluded + dx * dx + dy * dy + dz * dz, zero)
                     fx, fy, fz, excluded = fx + pull * dx, fy + pull * dy, fz + pull * dz, zero
-                    j = CLUSTER * other
-                    store(out, j, load(out, j) - pull * dx)
-                    store(out, j + WIDTH, load(out, j + WIDTH) - pull * dy)
-                    store(out, j + 2 * WIDTH, load(out, j + 2 * WIDTH) - pull * dz)
-                for axis, gathered in enumerate((fx, fy, fz)):
-                    store(pairs.partial, WIDTH * (WIDTH * axis + lane), gathered)
-            for axis in range(3):
-                _accumulate(out, CLUSTER * cluster + WIDTH * axis, totals(pairs.partial, WIDTH * WIDTH * axis))
+                    _react(out, other, pull, dx, dy, dz)
+                _set_aside(pairs, lane, fx, fy, fz)
+            _add_up(pairs, out, cluster)
 
     return forces
 

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import helper, invoke, kernel, light
-from .lanes import WIDTH, address, aligned_zeros, load, store
+from .lanes import WIDEST, WIDTH, address, aligned_zeros, load, store
 from .neighbours import Grid, PairList, Particles, list_pairs
 
 IDLE, STOP, LIST = -1, -2, -3  # any other job is the index of a pair loop
@@ -31,7 +31,7 @@ class Team(NamedTuple):
 
 
 def team(helpers: int, output_size: int) -> Team:
-    return Team(np.full((helpers, 2 * WIDTH), IDLE), aligned_zeros(helpers, output_size))
+    return Team(np.full((helpers, 2 * WIDEST), IDLE), aligned_zeros(helpers, output_size))
 
 
 @intrinsic

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.lanes import WIDTH
+from ..kernels.lanes import WIDEST
 from .expression import Expression
 
 
@@ -124,7 +124,7 @@ def assemble(results: list[list[Term]], species: int, v: float) -> Program:
     """A program whose results are sums of terms. `v` is the volume per particle."""
     assembler = _Assembler(species, v)
     registers = [assembler.sum(terms) for terms in results]
-    padded = np.zeros((species, len(assembler.coefficients), species + -species % WIDTH))
+    padded = np.zeros((species, len(assembler.coefficients), species + -species % WIDEST))
     padded[:, :, :species] = np.stack(assembler.coefficients, axis=1)
     code = {"instructions": list(assembler.registers), "results": registers, "shape": padded.shape}
     return Program(json.dumps(code), np.concatenate([padded.ravel(), *assembler.tables]))

@@ -84,7 +84,7 @@ def _draw(state, flat, gaussian):
 
 
 def test_the_lanes_are_numpys_streams_and_give_independent_normal_numbers():
-    flat, gaussian = np.empty(80), np.empty((2, 800_000))
+    flat, gaussian = np.empty(10 * WIDTH), np.empty((2, 800_000))
     _draw(streams((5,)), flat, gaussian)
     numpys = np.random.Generator(np.random.SFC64(np.random.SeedSequence((5,)).spawn(WIDTH)[3]))
     np.testing.assert_allclose(flat[3::WIDTH], numpys.random(10), atol=3e-16)

@@ -11,7 +11,7 @@ import numba
 import pytest
 from support import LIQUID, ROOT, system_of
 
-from omegafarm.core.kernels import jit, pairs
+from omegafarm.core.kernels import jit, lanes, pairs
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def assert_vectorized(assembly, register):
 
 def test_on_this_cpu(loop):
     features = llvm.get_host_cpu_features()
-    wide = features.get("avx512f") and not numba.config.CPU_NAME
+    wide = features.get("avx512f") and lanes.WIDTH == 8 and not numba.config.CPU_NAME
     register = "zmm" if wide else "ymm" if features.get("avx") else r"pd\s|\.2d"
     assert_vectorized(loop._library.get_asm_str(), register)
 
@@ -53,10 +53,11 @@ def test_for_neon(loop):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64" or not llvm.get_host_cpu_features().get("avx2"), reason="needs AVX2")
-def test_with_avx2_alone_it_is_vectorized_and_right():
-    """Three tests again, in a process whose Numba compiles for a CPU of 2013."""
+def test_with_the_other_width_it_is_vectorized_and_right():
+    """Three tests again, in a process whose Numba compiles for a CPU of 2013: four lanes if ours has eight."""
     chosen = "test_on_this_cpu or test_no_pair_is_missed or test_the_lanes_are"
     environment = os.environ | {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
+    environment["OMEGAFARM_LANES"] = "8" if lanes.WIDTH == 4 else ""
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/core", "-k", chosen]
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert "3 passed" in done.stdout, done.stdout
