@@ -106,6 +106,9 @@ def test_a_structure_as_people_save_it(data):
     [
         ("a.xyz", PAIR.replace(".", ",")),
         ("a.xyz", PAIR.replace("\nAr 6.7", "\n\nAr 6.7")),
+        ("a.xyz", "My pair;;;\n\n2;;;\n;;;\nAr;0,2;1;1\nAr;6,7;1;1\n;;;\n"),
+        ("a.txt", "2,,,\nMy pair\nAr, 0.2, 1, 1\nAr, 6.7, 1, 1\n"),
+        ("a.xyz", "1\n\nAr 0 0 0\n2\nlattice=fcc\nAr 0.2 1 1\nAr 6.7 1 1\n"),
         ("a.data", DATA),
         ("a.data", DATA.replace("6.7", "0.67D+01")),
     ],
@@ -114,9 +117,34 @@ def test_decimal_commas_empty_rows_and_fortran_exponents_in_a_structure(name, te
     assert read_structure(text.encode(), name).positions.tolist() == [[0.2, 1, 1], [6.7, 1, 1]]
 
 
+DUMP = (
+    "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\nITEM: BOX BOUNDS pp pp pp\n0 8\n0 9\n0 10\n"
+    "ITEM: ATOMS id {} x y z\n1 {} 0.2 1 1\n2 {} 6.7 1 1\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "masses"),
+    [
+        ("2\n\nA 0 0 0\nB 1 0 0", ["A", "B"], []),
+        ("2\nAtoms. Timestep: 0\n1 0 0 0\n2 1 0 0", ["1", "2"], []),
+        ("2\n\nX 0 0 0\nX 1 0 0", ["X"], []),
+        ("2\nProperties=type:I:1:pos:R:3\n1 0 0 0\n2 1 0 0", ["1", "2"], []),
+        ("2\nProperties=Z:I:1:pos:R:3\n18 0 0 0\n18 1 0 0", ["Ar"], [39.948]),
+        ("2\nProperties=species:S:1:pos:R:3:masses:R:1\nbig 0 0 0 5\nsmall 1 0 0 2", ["big", "small"], [5, 2]),
+        (DUMP.format("type", 1, 2), ["1", "2"], []),
+        (DUMP.format("element", "Ar", "Ar"), ["Ar"], [39.948]),
+    ],
+)
+def test_species_keep_their_names_and_only_elements_have_unstated_masses(text, names, masses):
+    structure = read_structure(text.encode(), "a.xyz")
+    assert (structure.names, [each["mass"] for each in structure.stated.values()]) == (names, masses)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("2\n\nAr 1 0.2 1.0 1.0\nAr 2 6.7 1.0 1.0", "column of whole numbers"),
         (PAIR.replace("6.7", "0.25"), "atoms 1 and 2 overlap.*0.05 apart"),
         (PAIR.replace("6.7", "8.2"), "atoms . and . overlap"),
         (PAIR.replace("6.7", "nan"), "not a finite number"),
@@ -155,6 +183,11 @@ ROWS = [[0.5, 12.5], [1.0, 0.0], [1.5, -0.25], [2.0, -0.125]]
         "Argon 2020 b\nu (eV),r (Å),note\n12.5,0.5,core\n0,1,ok\n-0.25,1.5,ok\n-0.125,2,ok",
         "```\n0,5 12,5\n1 0\n1,5 -0,25\n2 -0,125\n```",
         "# LAMMPS\nMINE\nN 4 R 0.5 2.0\n\n1 0.5 12.5 9\n2 1 0 9\n3 1.5 -0.25 9\n4 2 -0.125 9",
+        ",r,u\n0,0.5,12.5\n1,1,0\n2,1.5,-0.25\n3,2,-0.125",
+        '"r" "u"\n"1" 0.5 12.5\n"2" 1 0\n"3" 1.5 -0.25\n"4" 2 -0.125',
+        "# r force u\n0.5 9 12.5\n1 9 0\n1.5 9 -0.25\n2 9 -0.125",
+        "# r and u\n0.5 12.5 9\n1 0 9\n1.5 -0.25 9\n2 -0.125 9",
+        "r,f,potential_energy\nÅ,eV/Å,eV\n0.5,9,12.5\n1,9,0\n1.5,9,-0.25\n2,9,-0.125",
     ],
 )
 def test_a_table_as_people_save_it(text):
@@ -169,6 +202,10 @@ def test_a_table_as_people_save_it(text):
         ("0.5 inf\n1 1\n1.5 0\n2 0", "line 1.*finite"),
         ("0.5 1\n1 1\n1 0\n2 0", "repeated or out of order"),
         ("1 2", "needs 4"),
+        ("1 0.5 12\n2 1 0\n3 1.5 -1\n4 2 0", "may count the rows"),
+        ("r,force,pair\n1.5,1,1\n2,0,0\n3,0,0\n4,0,0", "column after r is 'force'"),
+        ("r (nm),u (kJ/mol)\n1,1\n2,0\n3,0\n4,0", "the unit 'nm'"),
+        ("LJ\nN 5\n1 1 0\n2 2 0\n3 3 0\n4 4 0", "promises N = 5 rows"),
         ("r,u\nn/a,1\n1,1\n2,0\n3,0\n4,0", "line 2.*'n/a'"),
         (",5\n1,1\n2,0\n3,0\n4,0", "line 1"),
         ("#DIV/0!,1\n1,1\n2,0\n3,0\n4,0", "line 1.*DIV"),
