@@ -16,7 +16,8 @@ ConfigArgument = Annotated[str, typer.Argument(metavar="CONFIG", help="A TOML fi
 StoreArgument = Annotated[str, typer.Argument(metavar="STORE", help="The folder that a run wrote.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the table.")]
 SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a key of the config.")
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a key of the config. No VALUE removes it."),
 ]
 
 

@@ -92,6 +92,14 @@ def test_overrides_are_toml_values_or_bare_words():
     assert LIQUID["seed"] == 1
 
 
+def test_an_override_matches_any_letter_case_and_may_remove_a_key():
+    texts = ["RUN.Steps=", "run.duration=5", "species.a.count=4", "potential.parameters="]
+    config, _ = load_config(changed(LIQUID, species={"A": {"count": 60}}), dict(map(parse_override, texts)))
+    assert (config.run.steps, config.run.duration, list(config.species)) == (None, 5, ["A", "a"])
+    with pytest.raises(InputError, match=r"--set run\.record .*words in quotes"):
+        parse_override("run.record=[shape]")
+
+
 @pytest.mark.parametrize(
     "save",
     [
@@ -108,9 +116,28 @@ def test_a_config_as_editors_save_it(save, tmp_path):
     assert load_config(path)[0] == load_config(CONFIGS / "lj-fluid.toml")[0]
 
 
-@pytest.mark.parametrize(("text", "message"), [("a = " + "[" * 5000, "nested too deeply"), ("a = 0,7", "line 1")])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a = " + "[" * 5000, "nested too deeply"),
+        ("a = " + "[" * 101 + "1" + "]" * 101, "limit is 100 levels"),
+        ("a." * 10**6 + "a = 1", "nested too deeply"),
+        ("a = 0,7", "line 1.*'a = 0,7'.*decimals with a point"),
+        ("a = [1,2, 1,4]", "commas in .1,2, 1,4. seem to mark decimals"),
+        ("a = [1,2; 1,4]", "Part a list with commas"),
+        ("seed = 1\na = 5d-3  # ps\n", "line 2.*exponent with e"),
+        ("a = .7", "digit on each side"),
+        ("a = nve", "words in quotes"),
+        ("a = True", "lower case"),
+        ("a = “nve”", "straight quotes"),
+        (r'a = "C:\Users\a.xyz"', "single quotes"),
+        ("My run\nseed = 1", "title with #"),
+        ("a = [1,\n", "end of document"),
+    ],
+    ids=lambda value: value[:20],
+)
 def test_text_that_is_no_config(text, message, tmp_path):
-    (tmp_path / "c.toml").write_text(text)
+    (tmp_path / "c.toml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         load_config(tmp_path / "c.toml")
 
