@@ -12,7 +12,7 @@ _EACH = "Once, or once for each file."
 
 def import_(
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="LAMMPS logs, GROMACS .xvg or .edr, OpenMM or plain CSV.")
+        list[str], typer.Argument(metavar="FILE", help="LAMMPS logs, GROMACS .xvg or .edr, OpenMM or plain CSV.")
     ],
     out: Annotated[str, typer.Option(metavar="STORE", help="The new store.")],
     particles: Annotated[int | None, typer.Option(metavar="N", help="How many there are.")] = None,
@@ -39,6 +39,7 @@ def import_(
     """
     from ... import analysis
     from ..importers.importing import import_files
+    from ..importers.source import OUR_KEYS
 
     dataset = import_files(
         files,
@@ -55,7 +56,8 @@ def import_(
         mass=mass,
     )
     table = analysis.thermo(dataset)
-    show(table.assign_attrs(notes=f"{dataset.attrs['notes']}\n{table.attrs['notes']}".strip()), form)
+    notes = [dataset.attrs["notes"], table.attrs["notes"], OUR_KEYS * any(table["warnings"].values)]
+    show(table.assign_attrs(notes="\n".join(filter(None, notes))), form)
 
 
 def export(
@@ -73,7 +75,7 @@ def export(
 
 
 def init(
-    template: Annotated[str | None, typer.Argument(metavar="[TEMPLATE]", help="Without one, list them.")] = None,
+    template: Annotated[str | None, typer.Argument(metavar="TEMPLATE", help="Without one, list them.")] = None,
     out: Annotated[
         str | None, typer.Option(metavar="FILE", help="Default: TEMPLATE.toml. Give - for standard output.")
     ] = None,

@@ -13,6 +13,7 @@ from .source import MOST_COLUMNS, Source, columns_of, recognize, split_label
 LATEST_HEADER = 1000  # lines
 LONGEST_LINE = 32 * MOST_COLUMNS
 _ESSENTIAL = {"kinetic_energy", "potential_energy", "total_energy", "temperature"}
+_CUT_OFF = "its last row is cut off, and is left out"
 _DELIMITERS = (",", ";", "\t", "|", " ")
 
 
@@ -48,6 +49,11 @@ def _rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[tuple[in
             yield number, split(line, delimiter)
 
 
+def _tail(cell: str) -> int:
+    """How much of a decimal point and an exponent a number has."""
+    return len(re.sub(r"^\d+|(?<=[.,])\d+", "", re.sub(r'[-+"\s]', "", cell)))
+
+
 def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -> list[Source]:
     """The runs in numbered lines of values. A new one starts where the rung changes, or step or time goes back."""
     if len(labels) > MOST_COLUMNS:
@@ -58,7 +64,7 @@ def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -
         if [cell.strip() for cell in row[:width]] == labels:
             continue
         if len(row) < width and number == lines[-1][0] and rows:
-            notes.append("its last row is cut off, and is left out")
+            notes.append(_CUT_OFF)
             continue
         if len(row) < width or any(cell.strip() for cell in row[width:]):
             hint = ", or save it with semicolons if its commas mark decimals" * (delimiter == "," and len(row) > width)
@@ -69,6 +75,11 @@ def read_body(labels: list[str], lines: list[tuple[int, str]], delimiter: str) -
             raise InputError(f"line {number} starts with {row[0][:40]!r}, not a number. Mend or remove it.")
         rows.append(number)
         cells += [row[place] for place in places]
+    if len(rows) > 5 and rows[-1] == lines[-1][0] and places[-1:] == [width - 1]:  # the last line has no end
+        *others, last = map(_tail, cells[len(places) - 1 :: len(places)][-100:])
+        if last < min(others):
+            notes.append(_CUT_OFF)
+            del rows[-1], cells[-len(places) :]
     for k in reversed(range(len(places))):
         if not any(map(str.strip, cells[k :: len(places)])):
             del cells[k :: len(places)], places[k]

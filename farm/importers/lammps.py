@@ -59,6 +59,8 @@ class _Table:
         source = self.source
         self._end_record()
         source.columns = columns_of(self.labels, np.array(self.values).reshape(-1, len(self.labels)))
+        for name in ("volume", "density", "pressure") if source.shrink_wrapped else ():
+            source.columns.pop(name, None)
         if atoms is None:
             source.notes.append("the run is cut off; its whole rows are kept")
         elif source.particles not in (None, atoms):

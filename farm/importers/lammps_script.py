@@ -41,9 +41,10 @@ class Script:
     particles: int | None = None
     volume: float | None = None
     timestep: float | None = None
-    periodic: bool = True
+    faces: set[str] = field(default_factory=lambda: {"p"})  # periodic, fixed, or shrink-wrapped as s or m
     planar: bool = False
     minimizing: bool = False
+    adding: bool = False  # whether the next count of atoms is of those that a data file adds
     runs: int = 0  # since the box was last printed
     masses: dict[str, float | None] = field(default_factory=dict)
     fixes: dict[str, list[str]] = field(default_factory=dict)  # group, style and arguments, by name
@@ -52,7 +53,8 @@ class Script:
         if found := _BOX.search(line):
             self.volume, self.runs = _volume(*found.groups()), 0
         elif found := _ATOMS.fullmatch(line):
-            self.particles = int(found[1] or found[3]) + ((self.particles or 0) if found[2] else 0)
+            added, self.adding = found[2] or self.adding, False
+            self.particles = int(found[1] or found[3]) + ((self.particles or 0) if added else 0)
         elif found := _SETTING.fullmatch(line):
             self._command("units" if found[1] == "Unit style" else "timestep", found[2])
         elif line.startswith("Setting up") and "minimization" in line:
@@ -63,7 +65,7 @@ class Script:
     def _command(self, name: str, first: str, *rest: str) -> None:
         """A line with variables is followed by the same with their values, which then overwrites it."""
         if name in ("create_box", "read_data", "read_restart") and rest[:1] != ("CPU",) and first != "CPU":
-            self.echoed = True
+            self.echoed, self.adding = True, "add" in rest
         elif name == "echo" and first in ("none", "screen"):
             self.echoed, self.per_particle = False, None
         elif name == "units" and first.isalpha():
@@ -71,7 +73,9 @@ class Script:
         elif name == "timestep":
             self.timestep = _positive(first)
         elif name == "boundary":
-            self.periodic = {first, *rest} == {"p"}
+            self.faces = set("".join([first, *rest]))
+        elif name == "change_box" and "boundary" in rest:
+            self.faces = set("".join(rest[rest.index("boundary") + 1 :][:3]))
         elif name == "dimension":
             self.planar = first == "2"
         elif name == "mass" and rest and "$" not in first:
@@ -110,6 +114,11 @@ class Script:
             return
         if styles == ["nve"]:
             source.ensemble = "nve"
+            if self.faces != {"p"}:
+                source.notes.append(
+                    "the box is not periodic, which LAMMPS's temperature leaves out: --degrees-of-freedom is "
+                    "3N - 6 for a free cluster that does not rotate, and 3N between walls"
+                )
         elif styles == ["nvt"] or any(styles == [bath, "nve"] or styles == ["nve", bath] for bath in _BATHS):
             _, style, *words = next(fix for fix in active if fix[1] != "nve")
             words = words[words.index("temp") + 1 :] if style == "nvt" and "temp" in words else words
@@ -126,7 +135,8 @@ class Script:
     def start_run(self) -> Source:
         """All that is known of the run that begins here, but its columns."""
         source = Source({}, self.units, self.particles, timestep=self.timestep, minimization=self.minimizing)
-        source.volume, source.per_particle = self.volume if self.periodic else None, self.per_particle
+        source.volume, source.per_particle = self.volume if self.faces == {"p"} else None, self.per_particle
+        source.shrink_wrapped = bool(self.faces & {"s", "m"})
         if self.echoed:
             source.objection = self._objection()
             self._ensemble(source)

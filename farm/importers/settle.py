@@ -82,7 +82,10 @@ def _kept(source: Source, system: str, skip: int) -> dict[str, np.ndarray]:
         if name in series and np.ptp(series[name]) > STEADY * np.abs(series[name]).max() * (name != "particles"):
             values, label, _ = source.columns[name]
             span = f"from {values[skip:].min():.7g} to {values[skip:].max():.7g}"
-            raise InputError(f"its {label[:60]!r} varies, {span}. {_OTHER} Use --skip if only its start varies.")
+            other = (
+                "rename it U if it is the potential energy" if label == "V" else "use --skip if only its start varies"
+            )
+            raise InputError(f"its {label[:60]!r}, the {name}, varies {span}: {other}. {_OTHER}")
     if U not in series and {"pair_energy", "bonded_energy"} <= set(series):
         series[U] = series["pair_energy"] + series["bonded_energy"]
     if K not in series and {"total_energy", U} <= set(series):
@@ -149,7 +152,7 @@ def _interval(source: Source, series: dict[str, np.ndarray], system: str) -> flo
     return None if times is None or len(times) < 2 else float(np.median(np.diff(times))) or None
 
 
-def _remarks(shared: Shared, series: dict[str, np.ndarray]) -> list[str]:
+def _remarks(shared: Shared, series: dict[str, np.ndarray], skip: int) -> list[str]:
     n, f, notes = shared.particles, shared.degrees_of_freedom, []
     if f < 3 * n - 3:
         notes.append(
@@ -162,7 +165,7 @@ def _remarks(shared: Shared, series: dict[str, np.ndarray]) -> list[str]:
     later = watched[len(watched) // 2 :]
     strays = np.flatnonzero(np.abs(watched[: max(tenth, 1)] - later.mean()) > 6 * later.std())
     if len(later) >= 5 and len(strays) and strays[0] == 0:
-        notes.append(f"it starts far from equilibrium: raise --skip by {strays[-1] + 1} or more")
+        notes.append(f"it starts far from equilibrium: import it anew, with --skip {skip + strays[-1] + 1} or more")
     return notes
 
 
@@ -175,6 +178,8 @@ def settle(source: Source, given: Given) -> Settled:
     known = _facts(source, given, series, stated_system)
     shared = Shared("lj" if system == "lj" else "metal", *(known[name] for name in Shared._fields[1:]))
     ours, n, notes = UNITS[shared.units], shared.particles, list(source.notes)
+    if not (source.units or given.units):
+        notes += units.assumptions(source, system)
     scale = n if known["normalization"] == "per-particle" else 1
     totals = {name: scale * values for name, values in series.items() if QUANTITIES[name][0] == "energy"}
     if K not in totals:
@@ -194,5 +199,5 @@ def settle(source: Source, given: Given) -> Settled:
         mass = float(series["density"][0] * volume)
     kept = {name: totals[name] for name in (K, U, "virial", "hypervirial", "cutoff_energy") if name in totals}
     temperature = known.get("temperature") or given.temperature or np.nan
-    interval, notes = _interval(source, series, system), notes + _remarks(shared, kept)
+    interval, notes = _interval(source, series, system), notes + _remarks(shared, kept, given.skip)
     return Settled(shared, kept, volume, temperature, mass and mass * ours.mass_factor, interval, notes)

@@ -11,6 +11,7 @@ from ...core.errors import InputError
 
 LARGEST_FILE = 1024  # MB
 MOST_COLUMNS = 10_000
+OUR_KEYS = "These series are imported: where a remedy names run.steps or run.timestep, change that in their program."
 
 # Each quantity's dimension, and its names with nothing but their letters and digits.
 QUANTITIES = {
@@ -56,6 +57,7 @@ class Source:
     timestep: float | None = None
     mass: float | None = None  # that all particles have
     minimization: bool = False
+    shrink_wrapped: bool = False  # the box follows the atoms, so its volume means nothing
     objection: str = ""  # why the run samples no ensemble that the estimators know
     notes: list[str] = field(default_factory=list)
 

@@ -61,7 +61,22 @@ def system_of(source: Source, given: str | None) -> str | None:
 
 def size(system: str, dimension: str) -> float:
     """Of a system's unit, in the store's."""
-    return 1.0 if system == "lj" or dimension == "count" else SIZES[dimension][SYSTEMS[system][dimension]]
+    return 1.0 if system == "lj" else SIZES[dimension][SYSTEMS[system][dimension]]
+
+
+def _unstated(label: str, system: str, dimension: str) -> str:
+    """The unit of a column that names none. LAMMPS's metal units differ from ours in the pressure alone."""
+    return "bar" if system == "metal" and label.lower() == "press" else SYSTEMS[system][dimension]
+
+
+def assumptions(source: Source, system: str) -> list[str]:
+    """What is taken for granted where only the energies' labels tell the system."""
+    return [
+        f"its {label[:60]!r} names no unit, and is taken in {_unstated(label, system, dimension)}: "
+        "--units, or a unit in the header, says otherwise"
+        for name, (_, label, unit) in source.columns.items()
+        if not unit and system != "lj" and (dimension := QUANTITIES[name][0]) in ("pressure", "volume", "density")
+    ]
 
 
 def converted(source: Source, system: str) -> dict[str, np.ndarray]:
@@ -69,11 +84,10 @@ def converted(source: Source, system: str) -> dict[str, np.ndarray]:
     series = {}
     for name, (values, label, unit) in source.columns.items():
         dimension, unit = QUANTITIES[name][0], _PER_PARTICLE.sub("", _plain(unit))
-        if not unit and system == "metal" and label.lower() == "press":
-            unit = "bar"  # LAMMPS's metal units differ from ours in this alone
-        if not unit or dimension == "count":
-            series[name] = values * size(system, dimension)
+        if dimension == "count":
+            series[name] = values
             continue
+        unit = unit or _unstated(label, system, dimension)
         known = {SYSTEMS["lj"][dimension]: 1.0, "lj": 1.0, "reduced": 1.0} if system == "lj" else SIZES[dimension]
         if unit not in known:
             raise InputError(

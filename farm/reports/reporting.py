@@ -16,6 +16,7 @@ from ...analysis.figures.results import Results
 from ...core.errors import InputError
 from .. import __version__
 from ..files.output import replacing
+from ..importers.source import OUR_KEYS
 from ..store import reader
 from ..store.storage import StorePath
 from .page import answer, folded, image, page, remarks, tables_of, tag
@@ -122,7 +123,8 @@ def _body(status: xr.Dataset, results: Results, folder: StorePath | None) -> Ite
     said = main.result if isinstance(main.result, xr.Dataset) else None
     others = {title: each for title, each, _ in further if isinstance(each, xr.Dataset) and "warnings" in each}
     yield tag("p", _description(results.dataset), class_="soft")
-    notes = remarks([[line] for line in status.attrs["notes"].splitlines()])
+    lines = [*status.attrs["notes"].splitlines(), *[OUR_KEYS] * ("imported" in results.dataset.attrs)]
+    notes = remarks([[line] for line in lines])
     yield _section("Verdict", tag("dl", *map(answer, verdict(status, results, others))), *notes)
     key = "2.137(14) is 2.137 with a standard error of 0.014. Energies are per particle. A row marked ! has a warning."
     yield _section(main.title, tag("p", key, class_="soft"), *_contents(main, said))

@@ -115,6 +115,7 @@ def european(text):
         HEADER + "\n-,epsilon,epsilon,,\n" + BODY,
         HEADER + ",volume\n" + BODY.replace("\n", "D+00,\n"),
         CLEAN.replace("\n3000,", f"\n{HEADER}\n3000,") + "6000,27.1",
+        CLEAN + "6000,27.1,29.9,0.95,1",
     ],
 )
 def test_a_table_as_people_save_it(saved, load):
@@ -164,7 +165,7 @@ def test_a_temperature_alone_gives_the_heat_capacity_and_no_energy(load):
         (CLEAN + "6000,#DIV/0!,1,1,1\n", {}, "line 14, column 'kinetic_energy'"),
         (CLEAN + "6000,nan,1,1,1\n", {}, "nan in row 13"),
         (CLEAN.replace("pressure", "pressure (psi)"), {}, "unit of the column 'pressure .psi.'"),
-        (CLEAN.replace("pressure", "Volume"), {}, "'Volume' varies"),
+        (CLEAN.replace("pressure", "Volume"), {}, "'Volume', the volume, varies"),
         (CLEAN.replace("pressure", "KE"), {}, "both kinetic_energy"),
         ("KE\tPE\n1,234\t5,678\n", {}, "decimals or thousands"),
         (b"PK\x03\x04", {}, "as CSV"),
@@ -177,6 +178,12 @@ def test_a_temperature_alone_gives_the_heat_capacity_and_no_energy(load):
 def test_what_is_missing_or_ambiguous_is_named(text, options, message, load):
     with pytest.raises(InputError, match=message):
         load(text, **options)
+
+
+def test_a_unit_that_is_only_implied_is_named(load):
+    text = "KE (eV),PE (eV),pressure\n" + "1.5,-2,0.1\n" * 3
+    store = load(text, units=None, degrees_of_freedom=F, normalization="total")
+    assert "'pressure' names no unit, and is taken in gpa" in store.attrs["notes"]
 
 
 def test_files_of_different_systems_share_no_store(load):

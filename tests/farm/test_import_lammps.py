@@ -122,6 +122,20 @@ def test_nothing_is_guessed(commands, message, tmp_path):
         import_files(tmp_path / "log", tmp_path / "s")
 
 
+def test_atoms_that_a_data_file_adds_are_counted(tmp_path):
+    (tmp_path / "more").write_text(
+        "t\n\n1 atoms\n1 atom types\n0 1 xlo xhi\n0 1 ylo yhi\n0 1 zlo zhi\n\nAtoms\n\n1 1 0.85 0.85 0.85\n"
+    )
+    write_log(tmp_path / "log", f'read_data "{tmp_path / "more"}" add append\nfix 1 all nve\nrun 20')
+    assert import_files(tmp_path / "log", tmp_path / "s").attrs["particles"] == 109
+
+
+def test_a_log_without_a_periodic_box_says_that_its_freedom_is_in_doubt(tmp_path):
+    write_log(tmp_path / "log", "change_box all boundary s s s\nfix 1 all nve\nrun 20")
+    store = import_files(tmp_path / "log", tmp_path / "s")
+    assert "3N - 6" in store.attrs["notes"] and "virial" not in store
+
+
 def test_a_box_that_a_barostat_has_changed_is_not_taken_from_the_start(tmp_path):
     commands = "fix 1 all npt temp 1 1 1 iso 1 1 1\nrun 50\nunfix 1\nfix 1 all nve\nrun 20"
     write_log(tmp_path / "log", commands)
