@@ -149,7 +149,7 @@ def shape(store: StoreArgument, form: FormatOption = Format.table) -> None:
 
 def inga(
     store: StoreArgument,
-    more: Annotated[list[str] | None, typer.Argument(metavar="", hidden=True)] = None,
+    more: Annotated[list[str] | None, typer.Argument(metavar="NAME", hidden=True)] = None,
     samples: Annotated[int | None, typer.Option(help="Fit the first so many of each rung. Default: all.")] = None,
     replicas: Annotated[
         int | None, typer.Option(help="Series of that length to draw. Default: to fill 200,000.")

@@ -3,16 +3,14 @@
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
 from ...core.errors import InputError
+from .. import __version__
 from ..errors import RunError
-from . import analyses as cli_analysis
-from . import files as cli_files
-from . import report as cli_report
-from . import runs as cli_runs
-from . import structures as cli_structures
+from . import analyses, files, report, runs, structures
 
 app = typer.Typer(
     help="One config to the thermodynamics of a particle system, with error bars.",
@@ -20,12 +18,27 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
-for module in (cli_runs, cli_analysis, cli_report, cli_structures, cli_files):
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"omegafarm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+for module in (runs, analyses, report, structures, files):
     for command in module.COMMANDS:
-        app.command(command.__name__.rstrip("_"))(command)
+        summary = (command.__doc__ or "").partition("\n")[0]  # given outright, it is wrapped and not cut short
+        app.command(command.__name__.rstrip("_"), short_help=summary)(command)
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from rich.text import Text
 
 from ...analysis.series.pseudo import NOISE
 
+ROUNDING = 1e-10  # a relative error below this is that of an exact quantity
 _PROSE = ("warnings", "note")
 _ROUGH = ("deviation", "threshold", "order", "acceptance", "progress")
 
@@ -36,7 +37,7 @@ def rows(result: xr.Dataset, dimension: str, lists: tuple[str, ...] = ()) -> lis
 
 def with_error(value: float, error: float | None) -> str:
     """As in 2.137(14): the standard error in units of the last digits."""
-    if not error or error < 1e-12 * abs(value):
+    if not error or error < ROUNDING * abs(value):
         return f"{value:.10g}"
     decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     exponent = math.floor(math.log10(max(abs(value), error)))
@@ -55,8 +56,11 @@ def cell(row: dict[str, Any], name: str) -> str:
     if isinstance(value, float):
         exact = "energy" in name and not any(key.endswith("_err") for key in row)
         digits = 3 if name in _ROUGH else 9 if exact else 6
-        error = row.get(f"{name}_err") or 0.0  # of an exact quantity, it is rounding
-        return with_error(value, error) if error > 1e-10 * abs(value) else f"{value:.{digits}g}"
+        # A total energy is rounded as its parts are, even where they cancel.
+        rounding = ROUNDING * max(abs(value), abs(row.get("potential_energy") or 0) * (name == "energy"))
+        if (error := row.get(f"{name}_err") or 0.0) > rounding:
+            return with_error(value, error)
+        return f"{value:.{digits}g}" if abs(value) > rounding else "0"
     return str(value)
 
 

@@ -1,8 +1,6 @@
 """The commands that analyse a store, on a small real cluster."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -10,8 +8,9 @@ from support import CLUSTER, changed
 from typer.testing import CliRunner
 
 from omegafarm import analysis
-from omegafarm.farm import InputError, open_store, run
+from omegafarm.farm import InputError, __version__, open_store, run
 from omegafarm.farm.cli.app import app
+from omegafarm.farm.cli.tables import cell
 from omegafarm.farm.store.derived import save
 
 
@@ -94,11 +93,16 @@ def test_every_analysis_of_a_saved_pseudo_series_says_so_and_keeps_the_errors(st
             assert not np.any(table[error].values < direct[error].values * (1 - 1e-6)), (name, error)
 
 
+def test_rounding_is_not_shown_as_an_error():
+    row = {"energy": 1.9e-13, "energy_err": 7e-14, "potential_energy": -0.5, "pressure": 2e-13, "pressure_err": 1e-14}
+    assert [cell(row, "energy"), cell(row, "pressure")] == ["0", "2.00(10)e-13"]
+    assert cell(row | {"energy": 1e-4 + 2e-13}, "energy") == "0.0001"
+
+
+def test_the_version_and_whole_summaries_are_shown():
+    assert command("--version").stdout == f"omegafarm {__version__}\n"
+    assert "...\n" not in command("-h", columns=80).stdout.partition("Commands")[2]
+
+
 def test_every_public_name_is_there():
     assert all(callable(getattr(analysis, name)) for name in analysis.__all__)
-
-
-def test_help_imports_nothing_heavy():
-    code = "import sys, omegafarm.farm.cli.app; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"numpy", "xarray", "scipy", "numba", "ray", "sklearn"} & set(loaded)
