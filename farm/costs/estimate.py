@@ -11,9 +11,11 @@ import numpy as np
 import xarray as xr
 
 from ...core.errors import InputError
+from ...core.units import UNITS
 from ..config.loading import ConfigSource, load_config
 from ..ladder import blocks
 from ..ladder.job import Job, prepare
+from ..ladder.placement import respace, separations
 from ..ladder.progress import Progress, Stage
 from ..ladder.rung import Rung
 from ..ladder.thermalization import RECORDS
@@ -24,7 +26,7 @@ from . import resources
 
 TRIAL_SECONDS = 0.2
 START_SECONDS = 6.0  # for Ray and its workers, roughly
-TRIED_RUNGS = 3
+TRIED_RUNGS, LIKELY_POINTS = 3, 32
 
 
 def _seconds_each(work: Callable[[int], Any], most: int) -> float:
@@ -72,6 +74,14 @@ def _fewest_records(job: Job) -> int:
     return min(max(sum(RECORDS[stage] for stage in stages), asked), job.most_records)
 
 
+def _with_likely_rungs(job: Job) -> Job:
+    """The temperatures that a ladder would place for a harmonic solid, whose U is f kT / 2."""
+    targets = np.geomspace(min(job.targets), max(job.targets), LIKELY_POINTS)
+    potential = job.rungs[0].freedom * UNITS[job.model.config.units].boltzmann * targets / 2
+    gaps = separations(job.with_targets(targets.tolist()), potential[None])
+    return job.with_targets(respace(targets, gaps, 0.0)[0])
+
+
 def _longest_share(seconds: np.ndarray, workers: int) -> float:
     """Each rung stays with one worker."""
     loads = [0.0] * workers
@@ -103,6 +113,8 @@ def dry_run(
     if workers is not None and workers < 1:
         raise InputError(f"--workers: at least 1 is needed, got {workers}.")
     job = prepare(*load_config(config, overrides))
+    if job.ladder.places_itself and job.ladder.temperatures:
+        job = _with_likely_rungs(job)
     plan, rungs, cpus = layout(job, with_minimum=False), len(job.rungs), resources.cpus()
     workers = min(workers or cpus, rungs)
     resources.require_memory(memory_needed(job, 0), "system.particles", "Use fewer particles, or a shorter cutoff.")
@@ -111,7 +123,7 @@ def dry_run(
     costs = np.array([_trial(job, job.rungs[index]) for index in tried])
     warming, step = (np.interp(np.arange(rungs), tried, column) for column in costs.T)
     records, steps = _fewest_records(job), job.run.samples * job.sampling.sample_every
-    each = warming * records * job.sampling.record_every + step * steps
+    each = warming * records * job.sampling.record_every + step * (steps + (job.ladder.mixing_steps or 0))
     seconds = START_SECONDS + max(_longest_share(each, workers), each.sum() / cpus)
     memory = max(memory_needed(job, workers), 3 * plan.bytes_per_rung("sample"))
     traces = plan.bytes_per_rung("record") * records / plan.sizes["record"]
@@ -120,10 +132,14 @@ def dry_run(
         f"About {_in_words(seconds)} on this machine if it is idle, {resources.size(memory)} of memory and "
         f"{resources.size(disk)} of disk. A rung that is slow to thermalize takes longer."
     ]
-    if job.ladder.places_itself:
+    if job.ladder.places_itself and job.ladder.temperatures:
+        notes.append("The ladder places its own rungs. A solid needs so many; a gas needs fewer, and melting more.")
+    elif job.ladder.places_itself:
         notes.append("That is for the ladder's two ends. It will place more rungs, and each costs about as much.")
     if job.ladder.exchange:
-        notes.append("Exchange adds its swaps, and the time that the ladder takes to mix.")
+        notes.append(
+            "Exchange adds its swaps" + ", and the time to mix the ladder" * (not job.ladder.mixing_steps) + "."
+        )
     if job.run.precision:
         notes.append("With run.precision the run may end sooner.")
     try:

@@ -41,6 +41,12 @@ def test_the_time_is_that_of_the_busiest_worker(monkeypatch):
     assert [dry_run(config, workers=count)["seconds"].item() for count in (1, 2, 3)] == [3000, 2000, 1500]
 
 
+def test_a_ladder_that_places_itself_is_counted_as_a_harmonic_solid():
+    """Neighbours lie 0.9 standard deviations of U apart, and U's relative spread is 1 / sqrt(f / 2)."""
+    config = changed(LIQUID, ladder={"ensemble": "nvt", "temperatures": {"from": 1.0, "to": 2.718}})
+    assert dry_run(config)["rungs"].item() == pytest.approx(1 + 96**0.5 / 0.9, abs=1.5)
+
+
 def test_the_disk_bounds_that_of_the_run(ray, tmp_path):
     config = changed(LIQUID, run__record=["positions"], run__frame_every=2)
     run(config, tmp_path / "s")
