@@ -78,6 +78,7 @@ def charts(results: Results) -> Iterator[Chart]:
     traced = "thermalization_h_function" in source
     if potential or run.relative_energy:
         caption = "Block means. Each trace should be level after the black mark, where production begins."
+        caption += " A start that the config does not name may be heated first." * (run.boundary != "free")
         title, caption = ("Thermalization", caption) if traced else ("Trace", "Block means, which should be level.")
         yield Chart("thermalization", title, caption, history.thermalization)
     if traced:
