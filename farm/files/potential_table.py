@@ -26,7 +26,7 @@ class _Layout(NamedTuple):
     start: int  # the first row, among the lines that hold anything
     places: Sequence[int] = ()  # of r and u, if the file states them
     widths: range = range(2, 4)  # how many cells a row may have
-    count: int | None = None  # of the rows, if the file states it
+    promised: int | None = None  # how many rows, if the file states it
 
 
 def _delimiter(line: str) -> str:
@@ -103,7 +103,7 @@ def read_table(data: bytes, key: str) -> np.ndarray:
     """Rows (r, u), in order of r: the columns of those names, or else the first two."""
     text = decode_text(data, key)
     lines = _lines(text, key)
-    start, places, widths, count = _layout(lines)
+    start, places, widths, promised = _layout(lines)
     lines, cells = lines[start:], list[list[str]]()
     delimiter = _delimiter(lines[0][1]) if lines else ""
     for number, line in lines:
@@ -115,8 +115,8 @@ def read_table(data: bytes, key: str) -> np.ndarray:
             )
     if len(cells) < FEWEST_ROWS:
         raise InputError(f"{key}: {len(cells)} rows of r and u were found; a spline needs {FEWEST_ROWS}.")
-    if count not in (None, len(cells)):
-        raise InputError(f"{key}: it promises N = {count} rows, and has {len(cells)}. Give the whole table.")
+    if promised not in (None, len(cells)):
+        raise InputError(f"{key}: it promises N = {promised} rows, and has {len(cells)}. Give the whole table.")
     titles = [line[:LONGEST_LINE] for line in text.split("\n")[: lines[0][0] - 1][-MOST_TITLES:]]
     if found := _FOREIGN_UNIT.search("\n".join(titles)):
         raise InputError(

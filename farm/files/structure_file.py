@@ -84,7 +84,7 @@ def _from_atoms(atoms: Any, text: str) -> Structure:
     if NAME_COLUMN not in arrays and all(atomic_numbers.get(str(each).capitalize()) for each in set(labels)):
         labels = [each.capitalize() for each in labels]
     distinct, first, species = np.unique(labels, return_index=True, return_inverse=True)
-    names, masses, units = list(map(str, distinct)), [], "metal"
+    names, masses, units = list(map(str, distinct)), list[float](), "metal"
     if "masses" in arrays:
         masses, units = arrays["masses"][first], str(atoms.info.get("units", units))
     elif all(map(atomic_numbers.get, names)):
