@@ -46,16 +46,17 @@ class Pooled:
 def along_ladder(solutions: Sequence[Solution], exchange: bool) -> list[Solution]:
     """Replace each rung's response functions with differences between the averages of its neighbours."""
     fits = {i: s.fit for i, s in enumerate(solutions) if s.fit and np.isfinite(s.fit[0].energy).all()}
+    sound = [i for i in fits if solutions[i].rung.phase != "failed"]
     volumes = np.array([solution.rung.volume for solution in solutions])
     targets = np.array([solution.rung.target_temperature for solution in solutions])
     if not np.isfinite(targets).all():
         targets = np.array([solution.rung.target_energy for solution in solutions])
     if not np.isfinite(targets).all():
         targets = np.array([solution.fit[0].energy[0] if solution.fit else np.nan for solution in solutions])
-    results = list(solutions)
+    results = [_averages_only(solution) for solution in solutions]
     for i in fits:
-        heated = _stencil(i, targets, [j for j in fits if _same(volumes[j], volumes[i])])
-        squeezed = _stencil(i, volumes, [j for j in fits if _same(targets[j], targets[i])])
+        heated = _stencil(i, targets, [j for j in sound if _same(volumes[j], volumes[i])])
+        squeezed = _stencil(i, volumes, [j for j in sound if _same(targets[j], targets[i])])
         pooled = Pooled({j: fits[j] for j in (*heated, *squeezed)}, exchange)
         states = {j: pooled.state(j) for j in (*heated, *squeezed)}
         used = _differentiate(states, volumes, heated[:3], squeezed[:3])
@@ -69,8 +70,20 @@ def along_ladder(solutions: Sequence[Solution], exchange: bool) -> list[Solution
             warnings += _remarks(
                 len(squeezed), "with this target", "the moduli and what follows from them", "densities"
             )
+        if not solutions[i].warnings and any(solutions[j].warnings for j in (*heated[:3], *squeezed[:3])):
+            warnings.append("the differences use a neighbour whose averages are in doubt: see its warnings")
         results[i] = Solution(solutions[i].rung, (state, pooled), warnings)
     return results
+
+
+def _averages_only(solution: Solution) -> Solution:
+    """For a rung without an energy: what its fluctuations gave must not pass for differences."""
+    if solution.fit is None:
+        return solution
+    state, resampling = solution.fit
+    undefined = np.full_like(state.kt, np.nan)
+    state = state._replace(inverse_capacity=undefined, gruneisen=undefined, stiffness=undefined)
+    return solution._replace(fit=(state, resampling))
 
 
 def _same(a: float, b: float) -> bool:

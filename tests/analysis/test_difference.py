@@ -39,6 +39,22 @@ def test_one_volume_gives_no_moduli_and_one_rung_no_derivative():
     assert "only two rungs" in thermo(ladder(model, KTS[:2]), "difference").warnings.values[0]
 
 
+def test_a_failed_neighbour_is_not_used_and_a_doubtful_one_is_named():
+    model = Harmonic(9)
+    run = ladder(model, [0.8, 0.9, 1.0, 1.1]).drop_vars(["virial", "hypervirial"])
+    run.kinetic_energy[2] *= np.linspace(1, 1.5, 5000)
+    assert "neighbour" in thermo(run, "difference").warnings.values[1]
+    table = thermo(run.assign(phase=("rung", ["done", "done", "failed", "done"])), "difference")
+    assert_agrees(table, {"heat_capacity": model.capacity / 9}, rung=1)
+    assert table.heat_capacity_err[1] < 0.1 and "neighbour" not in table.warnings.values[1]
+
+
+def test_without_energies_fluctuations_do_not_pass_for_differences():
+    table = thermo(ladder(Harmonic(9), KTS, 500).assign_attrs(relative_energy=1), "difference")
+    assert np.isnan(table.heat_capacity).all() and np.isnan(table.gruneisen).all()
+    assert np.isfinite(table.pressure).all() and "nor differences" in table.notes
+
+
 def test_errors_cover():
     model, seeds = Harmonic(9), 60
     tables = [thermo(ladder(model, KTS, 2000, seed), "difference") for seed in range(seeds)]
