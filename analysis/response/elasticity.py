@@ -12,7 +12,7 @@ import xarray as xr
 from ..errors import AnalysisError
 from ..series.diagnostics import examine
 from ..series.pseudo import honest_errors
-from ..series.rungs import Run, Rung, Series, read_run, read_rungs
+from ..series.rungs import Run, Rung, Series, not_recorded, read_run, read_rungs
 from ..series.statistics import Array, Jackknife, centred
 from ..series.table import Column, Row, tabulate
 from . import microcanonical
@@ -68,9 +68,9 @@ def elastic(dataset: xr.Dataset) -> xr.Dataset:
     run = read_run(dataset)
     extra = ("strain_gradient", "born")
     if any(name not in dataset for name in extra):
-        raise AnalysisError(
-            'this run did not record strain derivatives: run again, with run.record = ["elastic"], into a new store'
-        )
+        if run.hard_core or run.boundary != "periodic":
+            raise AnalysisError("elastic constants need a periodic system with a smooth potential, and this is none")
+        raise not_recorded(dataset, "strain derivatives", "elastic")
     cubic = dataset.attrs.get("lattice") in CUBIC
     with np.errstate(divide="ignore", invalid="ignore"):
         rows = [_row(run, rung, series, cubic) for rung, series in read_rungs(dataset, extra)]

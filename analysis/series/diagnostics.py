@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .rungs import Run, Rung, Series
-from .statistics import Estimate, centred, mean_error
+from .statistics import Array, Estimate, centred, mean_error
 
 FEWEST_SAMPLES = 10
 FEWEST_STRETCHES = 30
@@ -35,7 +35,7 @@ def examine(run: Run, rung: Rung, series: Series, inverse_power: int = 1) -> tup
         return False, [*warnings, reason]
     warnings += [*_too_short(series), *_drift(run, series), *_not_stationary(run, series), *_melted(run, rung)]
     if run.ensemble.kind == "nve":
-        warnings += _heavy_tail(run.ensemble.freedom, inverse_power)
+        warnings += _heavy_tail(run.ensemble.freedom, inverse_power, discrete(run, series.rotation))
     else:
         warnings += _off_the_bath(run, rung, series)
     return True, warnings
@@ -116,9 +116,17 @@ def _melted(run: Run, rung: Rung) -> Iterator[str]:
         )
 
 
-def _heavy_tail(freedom: int, power: int) -> Iterator[str]:
-    """K has the density K^(f/2 - 1) near zero, so K^-p has a mean for f > 2p and a variance for f > 4p."""
-    if freedom <= 4 * power:
+def discrete(run: Run, rotation: Array | float) -> bool:
+    """Whether U' has only some levels, and at constant energy K too. The energy of a fixed rotation has not."""
+    return run.hard_core and not np.any(rotation)
+
+
+def _heavy_tail(freedom: int, power: int, levels: bool) -> Iterator[str]:
+    """K has the density K^(f/2 - 1) near zero, so K^-p has a mean for f > 2p and a variance for f > 4p.
+
+    On discrete `levels` it stays clear of zero, though the formulas that need the mean fail all the same.
+    """
+    if freedom <= (2 if levels else 4) * power:
         name = "1/K" if power == 1 else f"1/K^{power}"
         lacks, result = ("mean", "undefined") if freedom <= 2 * power else ("variance", "unreliable")
         yield (

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..errors import AnalysisError
-from .rungs import attribute
+from .rungs import attribute, not_recorded
 from .statistics import Array
 
 
@@ -30,9 +30,8 @@ class Frames(NamedTuple):
 
 def require_positions(dataset: xr.Dataset) -> None:
     if "positions" not in dataset:
-        raise AnalysisError(
-            'this run did not record positions: run again, with run.record = ["shape"], into a new store'
-        )
+        periodic = dataset.attrs.get("boundary", "periodic") == "periodic"
+        raise not_recorded(dataset, "positions", "positions" if periodic else "shape")
 
 
 def read_frames(dataset: xr.Dataset, rung: int, samples: int) -> Frames:

@@ -77,6 +77,13 @@ def attribute(dataset: xr.Dataset, name: str) -> Any:
     return dataset.attrs[name]
 
 
+def not_recorded(dataset: xr.Dataset, what: str, key: str) -> AnalysisError:
+    """The refusal of an analysis that needs `key` in the config's run.record."""
+    if "imported" in dataset.attrs:
+        return AnalysisError(f'an imported run has no {what}: that needs a run of a config with run.record = ["{key}"]')
+    return AnalysisError(f'this run did not record {what}: run again, with run.record = ["{key}"], into a new store')
+
+
 def read_run(dataset: xr.Dataset) -> Run:
     """The ensemble record and the constants, after checking that the dataset is a run."""
     for name in (*ENERGIES, "volume"):

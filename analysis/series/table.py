@@ -11,6 +11,17 @@ from .statistics import Estimate
 
 UNDEFINED = Estimate(np.nan, np.nan)
 
+# Remedies name keys of the config. Whoever imported a run has none, and reads these instead.
+WITHOUT_CONFIG = {
+    "let the run go on, raise run.steps or lower run.sample_every": "import more rows",
+    "thermalize for longer, or raise run.steps": "import with a larger --skip, or lengthen the run",
+    "raise run.steps": "lengthen the run",
+    "Raise run.steps": "Lengthen the run",
+    "lower run.timestep": "lower the time step",
+    "Lower run.timestep": "Lower the time step",
+    "add ladder ": "import runs at more ",
+}
+
 
 class Column(NamedTuple):
     """How an estimate is labelled. `units` may name {energy}, {length}, {time}, {temperature}, {pressure}."""
@@ -25,6 +36,14 @@ class Row(NamedTuple):
     rung: Rung
     estimates: Mapping[str, Estimate]
     warnings: Sequence[str]
+
+
+def worded_for(dataset: xr.Dataset, text: str) -> str:
+    """A warning or note, with remedies that are open to whoever made this dataset."""
+    if "imported" in dataset.attrs:
+        for keyed, plain in WITHOUT_CONFIG.items():
+            text = text.replace(keyed, plain)
+    return text
 
 
 class Table:
@@ -53,13 +72,15 @@ class Table:
             self.add(f"{name}_err", [estimate.error for estimate in estimates], f"standard error of {long_name}", units)
 
     def add_warnings(self, rows: Sequence[Sequence[str]]) -> None:
-        self.add("warnings", ["\n".join(row) for row in rows], "warnings, one to a line", "", str)
+        texts = [worded_for(self._dataset, "\n".join(row)) for row in rows]
+        self.add("warnings", texts, "warnings, one to a line", "", str)
 
     def finish(self, coords: Mapping[str, Any] | None = None, notes: Sequence[str] = (), **attrs: Any) -> xr.Dataset:
         """`notes` are remarks on the whole result."""
         source = self._dataset.attrs
         shared = {name: source[name] for name in ("ensemble", "particles", "units") if name in source}
-        return xr.Dataset(self._variables, coords=coords, attrs=shared | {"notes": "\n".join(notes)} | attrs)
+        shared["notes"] = worded_for(self._dataset, "\n".join(notes))
+        return xr.Dataset(self._variables, coords=coords, attrs=shared | attrs)
 
 
 def tabulate(dataset: xr.Dataset, columns: Mapping[str, Column], rows: Sequence[Row], **attrs: str) -> xr.Dataset:

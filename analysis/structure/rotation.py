@@ -23,7 +23,7 @@ def kinetic_split(dataset: xr.Dataset) -> xr.Dataset:
     """Each rung's three kinetic energies and, at constant temperature, C_rot/k: 3/2 if the cluster is free to turn."""
     run, rows, notes = read_run(dataset), [], []
     if "rotational_energy" not in dataset:
-        raise AnalysisError("this run has no rotational energy, which needs a free or a sphere boundary")
+        raise AnalysisError("this run has no rotational energy, which needs three particles, free or in a sphere")
     # Rotation about a wall's centre holds some of the translation, so the two cannot both be taken from K.
     translates = "translational_energy" in dataset and run.boundary == "free"
     if not translates:

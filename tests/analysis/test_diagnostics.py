@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
+from analysis.clusters import square_well
 from analysis.solvable import Harmonic, correlated
-from omegafarm.analysis import thermo
+from omegafarm.analysis import AnalysisError, audit, elastic, shape, thermo
 
 
 def warnings(run, **options):
@@ -64,6 +67,30 @@ def test_few_degrees_of_freedom():
     assert "1/K^2 has no variance" in warnings(Harmonic(3).run(0, 1000), estimator="density")
     table = thermo(Harmonic(2).run(0, 1000), "density")
     assert "no mean" in table.warnings.item() and np.isnan(table.heat_capacity[0])
+
+
+def test_a_discrete_kinetic_energy_has_no_heavy_tail():
+    spheres = square_well(0, 1000, [3.0], np.zeros(1), freedom=3)[0]
+    assert not warnings(spheres) and thermo(spheres).heat_capacity.item() == pytest.approx(1.5)
+    assert "no mean" in warnings(spheres, estimator="density")
+
+
+def test_remedies_for_an_imported_run_name_no_key_of_the_config():
+    model, rng = Harmonic(5, "nvt"), np.random.default_rng(0)
+    run = model.dataset(*(model.rung(rng, 1000, kt, time=time) for kt, time in ((1, 200), (1.1, 1), (1.2, 1))))
+    run.kinetic_energy[1] *= 0.8
+    run.potential_energy[1, 700:] += 20
+    run = run.assign(committed=("rung", [1000, 1000, 5]))
+
+    def said(run):
+        return "\n".join([*thermo(run, "difference").warnings.values, audit(run).notes])
+
+    imported = run.assign_attrs(imported="[]")
+    assert all(key in said(run) for key in ("run.steps", "run.timestep", "run.sample_every", "add ladder"))
+    assert not re.search(r"run\.\w|add ladder", said(imported)) and "--skip" in said(imported)
+    for function in (elastic, shape):
+        with pytest.raises(AnalysisError, match="an imported run has no"):
+            function(imported)
 
 
 def test_a_system_at_rest():
