@@ -7,12 +7,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..errors import AnalysisError
+from ..series.diagnostics import discrete
 from ..series.pseudo import honest_errors
 from ..series.statistics import Array, Estimate
 from ..series.table import Column, Table
 from .constraints import Target, choose_target
 from .harmonic import find_anchor, harmonic_limit, relative_note
-from .ladder import Ladder, read_ladder, read_points
+from .ladder import LEAST_OVERLAP, Ladder, Stretches, overlap, read_ladder, read_points
 from .quadrature import Caloric, caloric, integrate, interpolate, refine, roughness
 from .reweighting import Point, Reweighting
 
@@ -136,19 +137,12 @@ def _integrated(ladder: Ladder, energies: Array, method: str) -> Route:
         scale, truncation, notes = np.zeros(1), 0.0, [relative_note(anchor, curve.rungs[0].label)]
     else:
         scale, truncation, notes = anchor.rows, anchor.truncation, [anchor.note]
-    if len(curve.rungs) == 2:
-        notes.append("with only two rungs the errors omit that of the quadrature: add rungs")
-    if method == "inverse-kinetic" and f <= 4:
+    if method == "inverse-kinetic" and f <= 4 and not discrete(ladder.run, ladder.rungs[0].rotation):
         notes.append(f"with {f} degrees of freedom 1/K has no variance, so the errors are unreliable: use reweight")
     overhang = OVERHANG * np.sqrt(f / 2) * curve.kt[:, 0]
-    inside = (energies >= curve.energies[0] - overhang[0]) & (energies <= curve.energies[-1] + overhang[-1])
+    inside = (energies >= ladder.rungs[0].energy - overhang[0]) & (energies <= ladder.rungs[-1].energy + overhang[-1])
     used = _follow(curve, method, np.where(inside, energies, curve.energies[0]), ladder.rungs[0].energy)
-    # A slope that is off by s over a step h shifts the integral by about s (h / kT)^2 / 6.
-    secants = curve.secants(curve.kt if method == "kinetic" else curve.theta)
-    steps = np.diff(curve.energies) ** 2 / (curve.kt[1:, 0] * curve.kt[:-1, 0])
-    uneven, bent = (roughness(ladder.stretches, secants, order) for order in (2, 1))
-    uneven[[0, -1]] = np.maximum(uneven, bent)[[0, -1]]  # an end step has no neighbour to vouch for it
-    omitted = uneven * steps / 6
+    omitted = _quadrature_errors(curve, method, ladder.stretches)
     passed = np.searchsorted(curve.energies + overhang, energies).clip(max=len(omitted))
     quadrature = np.sqrt(np.cumsum([0, *omitted**2]))[passed]
     if omitted.max() > COARSE:
@@ -167,6 +161,23 @@ def _integrated(ladder: Ladder, energies: Array, method: str) -> Route:
         )
         route.warnings.append([] if reached else ["the point lies beyond the last rung: extend the ladder"])
     return route
+
+
+def _quadrature_errors(curve: Caloric, method: str, stretches: Stretches) -> Array:
+    """Of ln Omega, in each step h. A slope of the temperature that is off by s costs about s (h / kT)^2 / 6.
+
+    An end step lacks a neighbour to vouch for it, so there the slopes k/C_V of its own rungs are asked too. If the
+    secant is s below them, the temperature may drop by s h anywhere between, which costs s (h / kT)^2 / sqrt(12).
+    """
+    secants = curve.secants(curve.kt if method == "kinetic" else curve.theta)
+    errors, bent = (roughness(stretches, secants, order) / 6 for order in (2, 1))
+    slopes, chords = 1 - curve.kt / curve.theta, curve.secants(curve.kt)
+    for i in {0, len(errors) - 1}:
+        errors[i] = max(errors[i], bent[i])
+        if len(errors) == 1 or overlap(*curve.rungs[i : i + 2]) < LEAST_OVERLAP:
+            gaps = [stretches.estimate(rows - chords[i]) for rows in slopes[i : i + 2]]
+            errors[i] = max([errors[i], *(gap.unexplained / np.sqrt(12) for gap in gaps if gap.nonzero)])
+    return errors * np.diff(curve.energies) ** 2 / (curve.kt[1:, 0] * curve.kt[:-1, 0])
 
 
 def _follow(curve: Caloric, method: str, places: Array, origin: float) -> Array:

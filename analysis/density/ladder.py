@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..errors import AnalysisError
-from ..series.diagnostics import examine
-from ..series.rungs import Run, Series, read_run, read_rungs
+from ..series.diagnostics import discrete, examine
+from ..series.rungs import Run, Rung, Series, read_run, read_rungs
 from ..series.statistics import Array, Estimate, Jackknife, centred, mean_error
 from ..series.table import name_rungs
 
@@ -60,6 +60,7 @@ class Summary(NamedTuple):
     independent: float  # samples
     energy: float  # E' = K + U'
     kt: float
+    target: float  # the temperature or energy that was asked for, if any
     idle: float  # the part of U that exerts no force
     rotation: float
     kinetic: Array
@@ -107,7 +108,7 @@ def overlap(lower: Summary, upper: Summary) -> float:
 
 def sampled_potential(run: Run, series: Series) -> Array:
     """U'. At constant energy it is taken as E' - K, so that the integrator's noise cannot lift it above E'."""
-    if run.ensemble.kind == "nve" and not (run.hard_core and not np.any(series.rotation)):
+    if run.ensemble.kind == "nve" and not discrete(run, series.rotation):
         return np.mean(series.kinetic + series.potential) - series.kinetic
     # Levels that differ by rounding are one level.
     quantum = 2.0 ** (np.frexp(np.abs(series.potential).max())[1] - 36)
@@ -151,8 +152,7 @@ def survey(dataset: xr.Dataset, run: Run, positions: list[int]) -> Ladder:
     for position, (rung, series) in zip(positions, read_rungs(dataset, only=positions, virials=False), strict=True):
         usable, warnings = examine(run, rung, series, inverse_power=0)
         if usable and rung.phase != "failed":
-            bath = run.boltzmann * rung.target_temperature
-            summaries.append(_summarize(run, series, stretches, bath, position, labels[position]))
+            summaries.append(_summarize(run, rung, series, stretches, position, labels[position]))
         else:
             warnings = ["left out, as failed, at rest or with too few samples"]
         for warning in warnings:
@@ -163,13 +163,13 @@ def survey(dataset: xr.Dataset, run: Run, positions: list[int]) -> Ladder:
     return Ladder(dataset, run, float(dataset["volume"].values[positions[0]]), stretches, summaries, notes)
 
 
-def _summarize(run: Run, series: Series, stretches: Stretches, bath: float, position: int, label: int) -> Summary:
+def _summarize(run: Run, rung: Rung, series: Series, stretches: Stretches, position: int, label: int) -> Summary:
     f, k, u = run.ensemble.freedom, series.kinetic, sampled_potential(run, series)
     constant_energy = run.ensemble.kind == "nve"
     kinetic, square, inverse, potential = stretches.means(
         k, centred(k) ** 2, 1 / k if constant_energy else k * np.nan, u
     )
-    kt = 2 * kinetic[0] / f if constant_energy else bath
+    kt = 2 * kinetic[0] / f if constant_energy else run.boltzmann * rung.target_temperature
     return Summary(
         position=position,
         label=label,
@@ -177,6 +177,7 @@ def _summarize(run: Run, series: Series, stretches: Stretches, bath: float, posi
         independent=mean_error(u).independent_samples,
         energy=f * kt / 2 + potential[0],
         kt=kt,
+        target=rung.target_energy if np.isnan(rung.target_temperature) else rung.target_temperature,
         idle=float(series.idle.mean()),
         rotation=float(np.mean(series.rotation)),
         kinetic=kinetic,

@@ -33,7 +33,7 @@ def caloric(ladder: Ladder) -> Caloric:
     f = ladder.run.ensemble.freedom
     nodes: list[list[Summary]] = []
     for rung in ladder.rungs:
-        if not nodes or rung.energy - nodes[-1][0].energy > 0.01 * np.sqrt(f) * rung.kt:
+        if not nodes or not _repeats(nodes[-1][0], rung, f):
             nodes.append([])
         nodes[-1].append(rung)
 
@@ -47,6 +47,11 @@ def caloric(ladder: Ladder) -> Caloric:
         merged(lambda rung: 1 / ((f / 2 - 1) * rung.inverse_kinetic) if f > 2 else rung.kinetic * np.nan),
         merged(lambda rung: rung.kinetic_variance / rung.kinetic**2),
     )
+
+
+def _repeats(lower: Summary, upper: Summary, f: int) -> bool:
+    """Replicas of one target miss it by a little, and the slope between them would be noise."""
+    return upper.energy - lower.energy <= 0.01 * (f if lower.target == upper.target else np.sqrt(f)) * upper.kt
 
 
 def roughness(stretches: Stretches, secants: Array, order: int) -> Array:

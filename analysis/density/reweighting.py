@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..errors import AnalysisError
+from ..series.diagnostics import discrete
 from ..series.statistics import Array
 from .constraints import Target
 from .harmonic import find_anchor, relative_note
@@ -54,7 +55,7 @@ class Measure:
         except NotConverged as failure:
             raise AnalysisError(
                 f"the reweighting equations did not converge: rung {rungs[failure.state].label} is still off by "
-                f"{failure.residual:.2g}. Add rungs beside it, or raise run.steps"
+                f"{failure.residual:.2g}. Add rungs beside it, or run for longer"
             ) from None
         self._counts, self._own_rows = counts[0], counts * factors
         self._rows = {name: stretches.rows(sums) * factors for name, sums in histogram.sums.items()}
@@ -101,7 +102,7 @@ class Measure:
         if self._canonical or below:
             return 0.0
         depth = point.value if point.canonical else min(kt, max(point.value - ceiling, self.target.stops_rotation * kt))
-        if self.ladder.run.hard_core and not self.rungs[-1].rotation:
+        if discrete(self.ladder.run, self.rungs[-1].rotation):
             if self._sampled.max() <= 0 < ceiling:
                 return 0.0
             depth += ceiling - self._sampled.max()

@@ -119,6 +119,25 @@ def test_a_gap_is_named_and_not_bridged_by_reweighting():
     assert "do not overlap" in reweighted.warnings.values[2]
 
 
+@pytest.mark.parametrize("method", ["kinetic", "inverse-kinetic"])
+@pytest.mark.parametrize("heats", [(12, 24), (4, 30), (3, 9, 33), (10, 23, 36)])
+def test_a_transition_between_coarse_rungs_is_in_the_error(method, heats):
+    model = Wells()
+    table = dos(model.run(0, 2000, places=model.ground + np.array(heats)).drop_vars("normal_modes"), method)
+    exact = model.ln_volume(table.total_energy.values)
+    assert_within(table, "ln_volume", exact - exact[0], sigmas=3)
+    assert "far apart" in table.notes
+
+
+def test_replicas_that_miss_their_target_differently_are_one_node():
+    model, rng, kts = Harmonic(257), np.random.default_rng(0), np.repeat([1.0, 1.3, 1.6, 1.9], 2)
+    reached = kts * (1 + np.resize([-0.003, 0.003], 8))
+    run = model.dataset(*(model.rung(rng, 1000, kt) for kt in reached))
+    table = dos(run.assign(target_temperature=("rung", kts)), "kinetic")
+    assert_within(table, "ln_volume", model.capacity * np.log(reached / reached[0]))
+    assert "far apart" not in table.notes and table.ln_volume_err[-1] < 0.3
+
+
 def test_a_solver_that_stops_short_is_named(monkeypatch):
     monkeypatch.setattr(mbar, "MOST_ITERATIONS", 1)
     with pytest.raises(AnalysisError, match=r"did not converge: rung \d+"):
