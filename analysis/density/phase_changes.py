@@ -14,12 +14,12 @@ from ..series.statistics import Array, Estimate
 from ..series.table import Column, Table
 from .constraints import choose_target
 from .curves import caloric_at, state_at
-from .ladder import read_ladder, read_points
+from .ladder import Ladder, read_ladder, read_points
 from .reweighting import Measure, Point, Reweighting
 
 SIGNIFICANT = 5.0  # standard errors; more than two, because the whole curve is searched
 POINTS_PER_RUNG, FEWEST_POINTS, MOST_POINTS = 12, 100, 1200
-LIQUID_SODIUM = 500.0  # K
+SODIUM_MASS, LIQUID_SODIUM = 22.99, 500.0  # amu, K
 BOILED = 0.3  # the fraction of the binding energy that must be lost to speak of a vapour
 
 COLUMNS = {
@@ -150,6 +150,12 @@ def _root(function: Callable[[float], Array], one: float, other: float) -> Array
     return place - function(place) * (other - one) / (function(other) - function(one))[0]
 
 
+def _is_sodium(ladder: Ladder) -> bool:
+    attrs, run = ladder.dataset.attrs, ladder.run
+    mass = run.total_mass / run.ensemble.particles / attrs.get("mass_factor", 1.0)
+    return attrs.get("units") == "metal" and abs(mass / SODIUM_MASS - 1) < 0.01
+
+
 def _latent_heats(
     whole: Reweighting, peaks: list[Transition], liquid: float | None, vapour: float | None, notes: list[str]
 ) -> Iterator[Transition]:
@@ -172,9 +178,9 @@ def _latent_heats(
         return heat is not None and heat.value > BOILED * abs(ground) / n
 
     grid = [(kt / k, measure) for measure in whole.measures for kt in _scan(measure, canonical=True)]
-    if liquid is None and ladder.dataset.attrs.get("units") == "metal" and excess(LIQUID_SODIUM):
+    if liquid is None and _is_sodium(ladder) and excess(LIQUID_SODIUM):
         liquid = LIQUID_SODIUM
-        notes.append("the liquid is taken at 500 K, as Ju and Bulgac do for sodium: choose another for other metals")
+        notes.append("the liquid is taken at 500 K, as Ju and Bulgac do for sodium")
     if liquid is None:
         tops = [(p.estimates["heat_capacity"].value, p.estimates["temperature"].value) for p in peaks]
         if tops := [top for top in tops if not boiled(top[1])]:

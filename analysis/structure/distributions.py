@@ -17,7 +17,8 @@ def h_function(dataset: xr.Dataset) -> xr.Dataset:
     """`h_function` and `h_maxwell`, the same estimate for Maxwell's distribution, on (rung, record).
 
     The records of thermalization come first, then those of `production`. `time` counts from the start of the
-    rung. It is NaN, as the others are, past a rung's last record.
+    rung, but stands still while a ladder with exchange mixes, since that leaves no records. It is NaN, as the
+    others are, past a rung's last record.
     """
     _require(dataset, "thermalization_h_function", "thermalization_h_maxwell", "records", "snapshot_h_function")
     interval = attribute(dataset, "record_every") * attribute(dataset, "timestep")

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln
 
+from ..density.ladder import volumes
 from ..errors import AnalysisError
 from ..series.diagnostics import FEWEST_SAMPLES, FEWEST_STRETCHES, examine
 from ..series.frames import Frames, principal_moments, read_frames, require_positions, shape_parameters
@@ -152,7 +153,7 @@ class _Size(NamedTuple):
 def thermal_expansion(dataset: xr.Dataset) -> xr.Dataset:
     """Each rung's `linear_expansion`, from how its rms radius varies with the energy, and its `growth` from 0 K.
 
-    The radius at 0 K is the coldest rung's, extrapolated with that rung's own coefficient.
+    The radius at 0 K is that of the coldest rung at the same volume, extrapolated with that rung's own coefficient.
     """
     run, rows, sizes = read_run(dataset), [], {}
     require_cluster(run, "radius to expand")
@@ -163,9 +164,9 @@ def thermal_expansion(dataset: xr.Dataset) -> xr.Dataset:
             estimates = {"temperature": _temperature(run, series), "rms_radius": jackknife.estimate(radius)}
             estimates["linear_expansion"] = jackknife.estimate(run.boltzmann * slope / radius)
         rows.append(Row(rung, estimates, warnings))
-    coldest = min(sizes.values(), key=lambda size: size.kt[0], default=None)
+    alike = {i: positions for positions in volumes(dataset).values() for i in positions}
     for i, size in sizes.items():
-        assert coldest is not None
+        coldest = min((sizes[j] for j in alike[i] if j in sizes), key=lambda size: size.kt[0])
         start = coldest.radius - coldest.kt * coldest.slope
         parts = [(size.jackknife, size.radius / start[0]), (coldest.jackknife, size.radius[0] / start)]
         error = joint_error(parts, simultaneous=run.exchange or size is coldest)

@@ -113,6 +113,16 @@ def test_transitions_of_a_melting_cluster(melting):
     assert "no heat of vaporization" in table.notes
 
 
+@pytest.mark.parametrize(("mass", "sodium"), [(22.98977, True), (196.97, False)])
+def test_only_sodium_is_taken_to_be_liquid_at_500_kelvin(mass, sodium):
+    """The cluster melts near 1000 K."""
+    k, run = 0.4 / 1000, MODEL.run(0, 1500, "nvt")
+    run = run.assign(target_temperature=run.target_temperature * BOLTZMANN / k)
+    table = transitions(run.assign_attrs(boltzmann=k, total_mass=13 * mass * 1e-4, mass_factor=1e-4))
+    liquid = table.temperature[table.kind == "fusion"].item()
+    assert liquid == 500 if sodium else liquid > table.temperature[0]
+
+
 def test_a_cluster_that_boils_has_a_heat_of_vaporization():
     model = Wells(liquid=(30.0, 60.0), anharmonic=0)
     table = transitions(model.run(0, 4000, "nvt", np.linspace(0.4, 0.6, 21)))

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -70,6 +71,13 @@ def test_a_triangle_against_quadrature():
     assert table.linear_expansion[1] > 4 * table.linear_expansion_err[1]
 
 
+def test_growth_starts_from_the_same_volume():
+    run = Triangle.run(0, 2000, "nvt", [0.05, 0.2], "R")
+    larger = run.assign(positions=2 * run.positions, volume=("rung", [8.0, 8.0]))
+    growth = thermal_expansion(xr.concat([run.assign(volume=("rung", [1.0, 1.0])), larger], "rung", "minimal")).growth
+    np.testing.assert_allclose(growth[2:], growth[:2])
+
+
 def test_expansion_at_constant_energy():
     """Two particles whose distance is 1 + U/10, so d<r>/dkT follows from equipartition."""
     model = Harmonic(9, static=0.0)
@@ -122,6 +130,8 @@ def test_frames_that_are_missing_few_or_periodic():
         shape(run.drop_vars("positions"))
     assert "9 frames" in shape(run.assign(committed=("rung", [39]))).warnings.item()
     periodic = run.assign_attrs(boundary="periodic").assign(box=(("rung", "axis"), [[5.0, 6, 7]]))
+    with pytest.raises(AnalysisError, match='"positions"'):
+        shape(periodic.drop_vars("positions"))
     wrapped = shape(periodic.assign(positions=periodic.positions % periodic.box))
     assert np.isnan(wrapped.beta) and wrapped.bond_fluctuation.item() == pytest.approx(
         shape(periodic).bond_fluctuation.item()
