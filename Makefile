@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/omegafarm run configs/lj-fluid.toml --out demo.zarr --set run.steps=20000
 
 test: $(VENV)/.tools
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 # mypy finds the three folders under their import names through a link named omegafarm.
 lint: $(VENV)/.tools
@@ -25,12 +25,12 @@ bench: $(VENV)/.tools
 
 $(VENV)/.installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 # s3fs holds botocore back. Left to itself, pip takes the newest boto3 and then searches without end.
 $(VENV)/.tools: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test]'
 	held=$$($(BIN)/python -c 'import botocore; print(botocore.__version__)') && \
-	$(BIN)/python -m pip install --quiet --editable '.[test,s3-server]' "boto3==$$held" "botocore==$$held"
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,s3-server]' "boto3==$$held" "botocore==$$held"
 	touch $@

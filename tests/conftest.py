@@ -1,14 +1,43 @@
 import pytest
 from hypothesis import settings
 
+from omegafarm.farm import running
+from omegafarm.farm.actors.local_ray import local_ray
+from omegafarm.farm.actors.pool import Pool
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(scope="module")
-def ray():
-    """One Ray for a module's runs, started as the product starts it: each run would spend seconds on its own."""
-    from omegafarm.farm.actors.local_ray import local_ray
+class ParkingPool(Pool):
+    """It leaves its actors to the next run, since starting one takes longer than most tests' physics."""
 
+    parked = []  # noqa: RUF012
+
+    def _hire(self):
+        return self.parked.pop() if self.parked else super()._hire()
+
+    def close(self):
+        self.parked += [actor.handle for actor in (*self._idle, *self._asked.values())]
+
+
+@pytest.fixture(scope="session")
+def private_ray():
+    """One for all tests, started as the product starts it."""
     with local_ray(2, 2**28) as started:
         yield started
+
+
+@pytest.fixture(scope="module")
+def ray(private_ray):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "Pool", ParkingPool)
+        yield private_ray
+
+
+@pytest.fixture(scope="module")
+def empty_ray(private_ray):
+    """With all its CPUs free, for tests of the actors themselves."""
+    while ParkingPool.parked:
+        private_ray.kill(ParkingPool.parked.pop())
+    return private_ray

@@ -14,6 +14,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from ..errors import RunError
+
 _TOKEN = secrets.token_hex(32)  # one for the process: Ray keeps the first that it sees
 _SETTINGS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -23,6 +25,7 @@ _SETTINGS = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
 _SMALLEST_OBJECT_STORE = 128 * 2**20
+_STARTS = 3
 _LONGEST_FOLDER = 32  # Ray's socket paths add about 70 characters, and may have 103
 
 
@@ -98,6 +101,22 @@ def _start(ray: Any, cpus: int, object_bytes: int, folder: Path) -> None:
         )
 
 
+def _started(ray: Any, cpus: int, object_bytes: int) -> ExitStack:
+    """What ends it again. Ray's own limits on its start are fixed, and a busy machine can miss them."""
+    for _ in range(_STARTS):
+        with ExitStack() as stack:
+            folder = stack.enter_context(_private_folder())
+            stack.callback(shut_down, ray)
+            try:
+                with own_sigterm():
+                    _start(ray, cpus, object_bytes, folder)
+            except Exception as error:  # Ray raises plain ones
+                reason = str(error).strip().rstrip(".")
+            else:
+                return stack.pop_all()
+    raise RunError(f"Ray did not start in {_STARTS} tries: {reason}.")
+
+
 @contextmanager
 def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
     """The module `ray`, started. A Ray that the program has started itself is used as it is."""
@@ -113,8 +132,5 @@ def local_ray(cpus: int, object_bytes: int) -> Iterator[Any]:
         for name in ("ENABLE_RAY_CLUSTER", "RAY_ENABLE_UV_RUN_RUNTIME_ENV"):
             stack.callback(setattr, ray_constants, name, getattr(ray_constants, name))
             setattr(ray_constants, name, False)
-        folder = stack.enter_context(_private_folder())
-        stack.callback(shut_down, ray)
-        with own_sigterm():
-            _start(ray, cpus, object_bytes, folder)
+        stack.enter_context(_started(ray, cpus, object_bytes))
         yield ray

@@ -54,7 +54,7 @@ class Pool:
 
     def __init__(self, ray: Any, most: int, timeout: float | None = None, share: float = 1.0) -> None:
         self._ray, self.most, self._timeout, self._share = ray, most, timeout, share
-        self._make = ray.remote(num_cpus=share, scheduling_strategy="SPREAD")(Worker).remote
+        self._worker = ray.remote(num_cpus=share, scheduling_strategy="SPREAD")(Worker)
         self._asked: dict[Any, _Actor] = {}  # by the reference of the answer that each owes
         self._idle: deque[_Actor] = deque()
         self._queue: deque[_Task] = deque()
@@ -82,6 +82,9 @@ class Pool:
         self._queue.append(_Task(key, (function, *arguments)))
         self._unfinished += 1
         self._dispatch()
+
+    def _hire(self) -> Any:
+        return self._worker.remote()
 
     def _ask(self, actor: _Actor, task: _Task | None) -> None:
         """For a block, or else for a sign of life."""
@@ -131,7 +134,7 @@ class Pool:
         wanted = max(1, min(self.most, math.floor(self._ray.cluster_resources().get("CPU", 0) / self._share)))
         self._largest = max(self._largest, wanted)
         while len(self._asked) + len(self._idle) < wanted and (now > self._rest_until or not self.workers):
-            self._ask(_Actor(self._make()), None)
+            self._ask(_Actor(self._hire()), None)
 
     def _answered(self) -> list[Any]:
         references = list(self._asked)

@@ -105,4 +105,4 @@ def test_the_version_and_whole_summaries_are_shown():
 
 
 def test_every_public_name_is_there():
-    assert all(callable(getattr(analysis, name)) for name in analysis.__all__)
+    assert [name for name in analysis.__all__ if not callable(getattr(analysis, name))] == ["figures"]

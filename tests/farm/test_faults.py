@@ -75,7 +75,7 @@ def drain(workers):
 
 
 @pytest.mark.parametrize("name", ["alone", "placing"])
-def test_killed_actors_cost_their_blocks_and_change_no_bit(ray, calm, tmp_path, monkeypatch, name):
+def test_killed_actors_cost_their_blocks_and_change_no_bit(empty_ray, calm, tmp_path, monkeypatch, name):
     made = []
 
     class Killing(Pool):
@@ -96,14 +96,14 @@ def test_killed_actors_cost_their_blocks_and_change_no_bit(ray, calm, tmp_path, 
     assert_same_bits(calm(name), tmp_path / "out")
 
 
-def test_a_hung_actor_is_replaced_and_ended(ray, tmp_path):
+def test_a_hung_actor_is_replaced_and_ended(empty_ray, tmp_path):
     def hang_once(mark):
         if not mark.exists():
             mark.write_text(str(os.getpid()))
             os.kill(os.getpid(), signal.SIGSTOP)
         return os.getpid()
 
-    with closing(Pool(ray, 1, timeout=2)) as workers:
+    with closing(Pool(empty_ray, 1, timeout=2)) as workers:
         workers.submit("block", hang_once, tmp_path / "mark")
         [(_, survivor)] = drain(workers)
         hung = int((tmp_path / "mark").read_text())
@@ -111,35 +111,35 @@ def test_a_hung_actor_is_replaced_and_ended(ray, tmp_path):
         wait_for(lambda: hung not in [each.pid for each in actors(psutil.Process())], "the hung actor's end")
 
 
-def test_retries_are_bounded(ray, tmp_path, monkeypatch):
+def test_retries_are_bounded(empty_ray, tmp_path, monkeypatch):
     def crash(folder):
         (folder / str(os.getpid())).touch()
         os._exit(1)
 
     monkeypatch.setattr(pool, "MOST_TRIES", 3)
-    with closing(Pool(ray, 2)) as workers, pytest.raises(RunError, match="lost 3 times"):
+    with closing(Pool(empty_ray, 2)) as workers, pytest.raises(RunError, match="lost 3 times"):
         workers.submit("block", crash, tmp_path)
         drain(workers)
     assert 1 <= len(list(tmp_path.iterdir())) <= 3
 
 
-def test_idle_actors_that_died_together_do_not_use_up_a_blocks_tries(ray, monkeypatch):
+def test_idle_actors_that_died_together_do_not_use_up_a_blocks_tries(empty_ray, monkeypatch):
     monkeypatch.setattr(pool, "MOST_TRIES", 2)
-    with closing(Pool(ray, 2)) as workers:
+    with closing(Pool(empty_ray, 2)) as workers:
         wait_for(lambda: list(workers.finished()) or workers.workers == 2, "both actors")
         send(actors(psutil.Process()))
         workers.submit("block", abs, -1)
         assert drain(workers) == [("block", 1)]
 
 
-def test_workers_that_cannot_start_are_reported(ray, monkeypatch):
+def test_workers_that_cannot_start_are_reported(empty_ray, monkeypatch):
     class Broken:
         def ready(self):
             raise ImportError("No module named 'numba'")
 
     monkeypatch.setattr(pool, "Worker", Broken)
     monkeypatch.setattr(pool, "MOST_TRIES", 2)
-    with closing(Pool(ray, 1)) as workers, pytest.raises(RunError, match=r"No worker starts.*numba"):
+    with closing(Pool(empty_ray, 1)) as workers, pytest.raises(RunError, match=r"No worker starts.*numba"):
         workers.submit("block", abs, -1)
         drain(workers)
 

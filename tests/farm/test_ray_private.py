@@ -75,13 +75,20 @@ def test_signals_at_every_stage_leave_a_store_that_resumes(box):
                 assert_left_nothing(box)
             assert_kept(before, before := committed(out))
         # Two runs in a program that has imported Ray itself, and whose environment they must not change.
+        # The first start fails halfway, as on an overloaded machine.
         script = """if True:
             import os, sys, ray
             from omegafarm.farm import run
-            before = dict(os.environ)
+            before, find = dict(os.environ), ray._private.services.get_node
+
+            def fail_once(*arguments):
+                ray._private.services.get_node = find
+                raise Exception("The current node timed out during startup.")
+
+            ray._private.services.get_node = fail_once
             run(sys.argv[1], "out.zarr", workers=2)
             run(sys.argv[1], "calm.zarr", workers=1)
-            assert not ray.is_initialized()
+            assert not ray.is_initialized() and ray._private.services.get_node is find
             assert {name: os.environ.get(name) for name in before} == before and "RAY_AUTH_TOKEN" not in os.environ
         """
         box.python(script, config)

@@ -29,7 +29,7 @@ def test_the_table_of_known_timings():
     assert np.isnan(weak["throughput_err"]).all()
 
 
-def test_the_command_gives_a_table_and_a_figure(ray, tmp_path):
+def test_the_command_gives_a_table_and_a_figure(empty_ray, tmp_path):
     config, figure = write_config(tmp_path / "run.toml", changed(ALONE, run__steps=20_000)), tmp_path / "figure.png"
     options = "--workers", "2,1", "--repeats", "2", "--format", "json", "--plot", str(figure)
     done = CliRunner().invoke(app, ["scale", str(config), *options], catch_exceptions=False)
@@ -42,7 +42,7 @@ def test_the_command_gives_a_table_and_a_figure(ray, tmp_path):
     assert figure.read_bytes().startswith(b"\x89PNG")
 
 
-def test_weak_scaling_of_replicas_that_only_wait_needs_no_cpus(ray):
+def test_weak_scaling_of_replicas_that_only_wait_needs_no_cpus(empty_ray):
     table = scale(changed(PLACING, run__steps=2000), [1, 3], weak=True, idle=0.05, repeats=1)
     assert table["rungs"][1] == 3 * table["rungs"][0]
     blocks = table["blocks_per_second"] * table["seconds"]
@@ -59,6 +59,6 @@ def test_weak_scaling_of_replicas_that_only_wait_needs_no_cpus(ray):
         ({"workers": [1], "idle": float("nan")}, "--idle"),
     ],
 )
-def test_mistakes(ray, options, message):
+def test_mistakes(empty_ray, options, message):
     with pytest.raises(InputError, match=message):
         scale(ALONE, **options)

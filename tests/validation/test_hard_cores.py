@@ -8,9 +8,8 @@ import pytest
 from isolation import sandbox, wait_for
 from support import COMMAND, CONFIGS, assert_same_bits, deviations, needs_shared, reference, system_of, write_config
 
-from omegafarm.analysis import thermo
-from omegafarm.analysis.density.equilibrium import audit
-from omegafarm.analysis.polynomials.fit import METHODS, polynomial, polynomial_thermo
+from omegafarm.analysis import audit, polynomial, polynomial_thermo, thermo
+from omegafarm.analysis.polynomials.fit import METHODS
 from omegafarm.core.dynamics import Dynamics
 from omegafarm.core.preparation import constrained
 from omegafarm.core.replica import trajectory
