@@ -172,11 +172,13 @@ def _quadrature_errors(curve: Caloric, method: str, stretches: Stretches) -> Arr
     secants = curve.secants(curve.kt if method == "kinetic" else curve.theta)
     errors, bent = (roughness(stretches, secants, order) / 6 for order in (2, 1))
     slopes, chords = 1 - curve.kt / curve.theta, curve.secants(curve.kt)
+    alone = len(errors) == 1  # then nothing else bounds the error, and even a gap within its noise counts
     for i in {0, len(errors) - 1}:
         errors[i] = max(errors[i], bent[i])
-        if len(errors) == 1 or overlap(*curve.rungs[i : i + 2]) < LEAST_OVERLAP:
+        if alone or overlap(*curve.rungs[i : i + 2]) < LEAST_OVERLAP:
             gaps = [stretches.estimate(rows - chords[i]) for rows in slopes[i : i + 2]]
-            errors[i] = max([errors[i], *(gap.unexplained / np.sqrt(12) for gap in gaps if gap.nonzero)])
+            sizes = [abs(gap.value) / np.sqrt(12) for gap in gaps if alone or gap.nonzero]
+            errors[i] = np.nanmax([errors[i], *sizes])
     return errors * np.diff(curve.energies) ** 2 / (curve.kt[1:, 0] * curve.kt[:-1, 0])
 
 
