@@ -15,6 +15,7 @@ from .terms import Fit, Terms, correlations, independent_share
 
 MOST_LEVELS = 200
 SMOOTH_TERMS = 8  # Legendre polynomials in ln g(U)
+WELL_SEEN = 50  # samples at a level, for its count to tell how rough ln g is
 STEP = 1e-4  # in standard errors: how far the rows are disturbed
 MOST_NOISE = 0.2  # the share of the linear system's weakest direction that may be noise
 
@@ -28,15 +29,22 @@ class _Curve(NamedTuple):
     correlation: Array
 
 
-def _levels(ladder: Ladder) -> tuple[Array, Array]:
-    """The values of U that were seen, merged where they are very many; and the independent samples at each."""
+def _roughness(counts: Array) -> float:
+    """A generous bound on how far ln g at one level lies from a smooth curve, by third differences of the counts."""
+    differences = np.diff(np.log(np.where(counts >= WELL_SEEN, counts, np.nan)), 3)
+    differences = differences[np.isfinite(differences)]
+    return min(1.0, 2 * float(np.sqrt(np.mean(differences**2) / 20))) if len(differences) >= SMOOTH_TERMS else 1.0
+
+
+def _levels(ladder: Ladder) -> tuple[Array, Array, float]:
+    """The values of U seen, merged where they are very many; the independent samples at each; and the roughness."""
     values = np.concatenate([rung.kept for rung in ladder.rungs])
     worth = np.concatenate([np.full(len(rung.kept), rung.samples / len(rung.kept)) for rung in ladder.rungs])
     keys = np.round((values - values.min()) / np.ptp(values) * (MOST_LEVELS - 1))
     cells = np.unique(keys, return_inverse=True)[1]
     counts = np.bincount(cells)
     independent = np.minimum(counts, np.bincount(cells, worth) * independent_share(ladder))
-    return np.bincount(cells, values) / counts, independent
+    return np.bincount(cells, values) / counts, independent, _roughness(counts)
 
 
 def _curve(ladder: Ladder, method: str) -> _Curve:
@@ -55,11 +63,11 @@ def _curve(ladder: Ladder, method: str) -> _Curve:
     return _Curve(energies, rows, np.maximum(errors, floors), correlation)
 
 
-def _prior(ladder: Ladder, levels: Array) -> tuple[Array, Array]:
+def _prior(ladder: Ladder, levels: Array, roughness: float) -> tuple[Array, Array]:
     """ln g = centre + spread @ (standard normal numbers). It decides only what the rungs leave open.
 
     The centre is the parabola whose slope is 1/kT at each rung's <U>. Smooth departures may be as large as that
-    parabola, and each level may differ from them by a factor of e.
+    parabola, and each level may differ from them by the roughness.
     """
     middle, half = (levels[-1] + levels[0]) / 2, (levels[-1] - levels[0]) / 2
     x = np.array([(rung.potential[0] - middle) / half for rung in ladder.rungs])
@@ -69,7 +77,7 @@ def _prior(ladder: Ladder, levels: Array) -> tuple[Array, Array]:
     linear, curved = np.linalg.lstsq(np.transpose([weights, 3 * x * weights]), slopes * weights, rcond=1e-2)[0]
     basis = legendre.legvander((levels - middle) / half, SMOOTH_TERMS)[:, 1:]
     widths = max(3.0, abs(curved)) * np.array([10, 10, *0.5 ** np.arange(1, SMOOTH_TERMS - 1)])
-    return basis[:, :2] @ [linear, curved], np.hstack([basis * widths, np.eye(len(levels))])
+    return basis[:, :2] @ [linear, curved], np.hstack([basis * widths, roughness * np.eye(len(levels))])
 
 
 def _propagated(rows: Array) -> Estimate:
@@ -78,8 +86,9 @@ def _propagated(rows: Array) -> Estimate:
 
 def fit_caloric(ladder: Ladder, method: str = "caloric") -> Fit:
     """Least squares in the logarithms of the levels' weights, which keeps them and every coefficient positive."""
-    curve, (levels, seen), degree = _curve(ladder, method), _levels(ladder), ladder.run.ensemble.freedom / 2
-    centre, spread = _prior(ladder, levels)
+    curve, degree = _curve(ladder, method), ladder.run.ensemble.freedom / 2
+    levels, seen, roughness = _levels(ladder)
+    centre, spread = _prior(ladder, levels, roughness)
     kinetic = curve.energies[:, None] - levels
     kernels = np.where(kinetic > 0, (degree - 1) * np.log(np.where(kinetic > 0, kinetic, 1)), -1e300)
     whiten = np.linalg.inv(np.linalg.cholesky(curve.correlation)) / curve.errors

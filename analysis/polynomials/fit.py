@@ -18,7 +18,7 @@ from ..series.statistics import Array, Estimate
 from ..series.table import UNDEFINED, Column, Table
 from .caloric import fit_caloric, fit_linear
 from .histogram import fit_histograms
-from .terms import Fit, correlations
+from .terms import Fit, Terms, correlations, step_energies, with_unseen_level
 
 METHODS = {"histogram": fit_histograms, "caloric": fit_caloric, "linear": fit_linear}
 FEWEST_EFFECTIVE = 20  # independent samples behind a result
@@ -33,7 +33,7 @@ COLUMNS = {
 
 def _objections(ladder: Ladder) -> list[str]:
     """Why Omega is no polynomial at every E >= 0."""
-    f, steps = ladder.run.ensemble.freedom, np.atleast_1d(ladder.dataset.attrs.get("step_energies", []))
+    f, steps = ladder.run.ensemble.freedom, step_energies(ladder)
     reasons = {
         f"f = {f} is odd, so the powers of E are half-integers and their series does not end": f % 2,
         "the potential has a positive step, so a low E shuts out some configurations": (steps > 0).any(),
@@ -52,7 +52,7 @@ def _fit(dataset: xr.Dataset, method: str, density: float | None) -> tuple[Ladde
         raise AnalysisError(f"Omega(E) is no polynomial, since {'; and '.join(reasons)}: use histogram or caloric")
     if np.ptp([rung.kept[[0, -1]] for rung in ladder.rungs]) > 0:
         return ladder, METHODS[method](ladder)
-    if np.any(dataset.attrs.get("step_energies", 0)):
+    if step_energies(ladder).any():
         raise AnalysisError(
             "U has one value in all samples, so they say nothing of the steps: run longer, or at other energies"
         )
@@ -89,6 +89,16 @@ def _unsupported(support: float, highest: float) -> list[str]:
     ]
 
 
+def _undetermined(terms: Terms, estimate: Estimate, with_unseen: float) -> list[str]:
+    """If a level that the rungs would have missed moves an estimate by more than its error."""
+    if not abs(float(with_unseen) - float(estimate.value)) > estimate.error + 1e-9 * abs(estimate.value):
+        return []
+    return [
+        f"no sample has U above {terms.levels.max():.6g}, and the rungs can hardly reach the levels there, which may "
+        "move it by more than its error: add rungs at higher energies"
+    ]
+
+
 def _still_valid(ladder: Ladder, fit: Fit) -> list[str]:
     if not (reasons := _objections(ladder)):
         return []
@@ -106,6 +116,21 @@ def _representable(values: Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def _coefficients(terms: Terms, powers: Array) -> tuple[Array, Array, Array]:
+    """Relative to the highest: logarithms, the factors on them as (row, power), and the effective samples."""
+    tops, sums, supports = map(np.array, zip(*map(terms.coefficient, powers), strict=True))
+    return tops - tops[-1], (sums / sums[-1]).T, supports
+
+
+def _state(terms: Terms, energy: float, degree: float) -> tuple[Array, Array, Array, float]:
+    """At a total energy, the rows of ln Omega, kT and k/C_V; and the effective samples behind kT."""
+    unit, highest, _ = terms.coefficient(degree)
+    (a, volume, _), (b, slope, support), (c, bend, _) = (terms.derivative(energy, k) for k in range(3))
+    with np.errstate(all="ignore"):
+        kt = np.exp(a - b) * volume / slope
+        return a - unit + np.log(volume / highest), kt, 1 - kt * np.exp(c - b) * bend / slope, support
+
+
 @source_only
 def polynomial(dataset: xr.Dataset, method: str = "histogram", *, density: float | None = None) -> xr.Dataset:
     """The `coefficient` of each `power` of the total energy E in Omega(E), the highest being 1, and its logarithm.
@@ -118,14 +143,15 @@ def polynomial(dataset: xr.Dataset, method: str = "histogram", *, density: float
     ladder, fit = _fit(dataset, method, density)
     degree, terms, table = ladder.run.ensemble.freedom / 2, fit.terms, Table(dataset, "power", "other_power")
     powers = np.arange(degree % 1, degree + 1)
-    tops, sums, supports = map(np.array, zip(*map(terms.coefficient, powers), strict=True))
-    scales, rows = tops - tops[-1], (sums / sums[-1]).T
+    scales, rows, supports = _coefficients(terms, powers)
+    other_scales, other_rows, _ = _coefficients(with_unseen_level(terms, ladder), powers)
     values, errors = np.transpose([fit.estimate(column) for column in rows.T])
     notes, correlation = _still_valid(ladder, fit), correlations(rows)
     with np.errstate(all="ignore"):
         logarithms, relative = _representable(scales + np.log(np.abs(values))), errors / values
         coefficients, absolute = _representable(values * np.exp(scales)), _representable(errors * np.exp(scales))
         covariance = _representable(correlation * np.outer(absolute, absolute))
+        others = other_rows[0] * np.exp(other_scales - scales)
     if np.isnan(covariance).any():
         notes.append("some coefficients or covariances exceed the range of floating point: use the logarithms")
     table.add_estimates(
@@ -140,7 +166,12 @@ def polynomial(dataset: xr.Dataset, method: str = "histogram", *, density: float
     )
     table.add("covariance", covariance, "covariance of the coefficients")
     table.add("ln_covariance", correlation * np.outer(relative, relative), "covariance of ln_coefficient")
-    table.add_warnings([_unsupported(support, supports[-1]) for support in supports])
+    table.add_warnings(
+        [
+            _unsupported(support, supports[-1]) or _undetermined(terms, Estimate(value, error), other)
+            for support, value, error, other in zip(supports, values, errors, others, strict=True)
+        ]
+    )
     powers = powers if degree % 1 else powers.astype(int)
     result = _finish(table, {"power": powers, "other_power": powers}, ladder, fit, method, notes)
     return result if terms.seen is None else result.assign(_level_weights(dataset, fit, degree))
@@ -170,20 +201,25 @@ def polynomial_thermo(
         raise AnalysisError(f"the fit is for energies of 0 or more, not {wanted.min():g}: use dos for negative ones")
     ladder, fit = _fit(dataset, method, density)
     n, degree = ladder.run.ensemble.particles, ladder.run.ensemble.freedom / 2
-    unit, highest, known = fit.terms.coefficient(degree)
+    known, wider = fit.terms.coefficient(degree)[2], with_unseen_level(fit.terms, ladder)
     estimates, warnings = [], []
     for energy in n * wanted:
-        (a, volume, _), (b, slope, support), (c, bend, _) = (fit.terms.derivative(energy, k) for k in range(3))
+        entropy, kt, inverse_rows, support = _state(fit.terms, energy, degree)
+        other_entropy, other_kt, _, _ = _state(wider, energy, degree)
         with np.errstate(all="ignore"):
-            kt = np.exp(a - b) * volume / slope
-            inverse = fit.estimate(1 - kt * np.exp(c - b) * bend / slope)
+            inverse = fit.estimate(inverse_rows)
             row = {
-                "entropy": fit.estimate((a - unit + np.log(volume / highest)) / n),
+                "entropy": fit.estimate(entropy / n),
                 "temperature": fit.estimate(kt / ladder.run.boltzmann),
                 "kinetic_energy": fit.estimate(degree * kt / n),
                 "heat_capacity": UNDEFINED,
             }
-        warnings.append(_unsupported(support, np.inf) or [f"entropy: {each}" for each in _unsupported(known, known)])
+        doubts = _unsupported(known, known) or _undetermined(fit.terms, row["entropy"], other_entropy[0] / n)
+        warnings.append(
+            _unsupported(support, np.inf)
+            or _undetermined(fit.terms, row["kinetic_energy"], degree * other_kt[0] / n)
+            or [f"entropy: {each}" for each in doubts]
+        )
         if not row["temperature"].value > 0:
             row, warnings[-1] = {}, ["the fit has no states at this energy"]
         elif inverse.nonzero:

@@ -22,9 +22,15 @@ class _Levels(Measure):
         """
         columns, squares = [], []
         for rung in self.rungs:
-            difference = rung.potential - self.mean(self.probabilities(self._own(rung)), self.potential)
+            weights = self.probabilities(self._own(rung))
+            difference = rung.potential - self.mean(weights, self.potential)
             value, error = self.ladder.stretches.estimate(difference)
-            if error > 0.01 * self.ladder.stretches.estimate(rung.potential).error > 0:
+            own = self.ladder.stretches.estimate(rung.potential).error
+            if not own:  # it never left one level, which is a fault only if the fit says that it should have
+                square = self.mean(weights, (self.potential - rung.potential[0]) ** 2)[0]
+                own = np.sqrt(square / (rung.samples * independent_share(self.ladder)))
+                error = np.hypot(error, own) * (abs(value) > own)
+            if error > 0.01 * own > 0:
                 columns.append(difference)
                 squares.append((value / error) ** 2)
         if not columns:

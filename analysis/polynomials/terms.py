@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, logsumexp
 
 from ..density.ladder import Ladder
+from ..density.reweighting import Point
 from ..series.statistics import Array, Estimate, centred
 
 
@@ -56,6 +57,32 @@ class Fit(NamedTuple):
     freedom: float  # of that; 0 if the fit leaves nothing to test
     notes: list[str]
     condition: float = np.nan
+
+
+def step_energies(ladder: Ladder) -> Array:
+    """The values that a pair's potential takes outside the core."""
+    return np.atleast_1d(ladder.dataset.attrs.get("step_energies", []))
+
+
+def with_unseen_level(terms: Terms, ladder: Ladder) -> Terms:
+    """A sum over levels with one more, a step above the highest seen, and as heavy as one sample there would make it.
+
+    No rung visits U >= E, and hardly any U just below that, so the most common level of all may go unseen.
+    What this moves, the ladder has not determined.
+    """
+    steps, ensemble = step_energies(ladder), ladder.run.ensemble
+    level = terms.levels.max() + np.abs(steps).max(initial=0)
+    if not (steps > 0).any() and not ladder.rungs[-1].rotation:
+        level = min(level, 0.0)
+    if terms.seen is None or level <= terms.levels.max():
+        return terms
+    levels, canonical = np.append(terms.levels, level), ensemble.kind == "nvt"
+    rates = [np.log(1e-6) - logsumexp(terms.ln_weights, b=terms.factors[0])]  # a bound, where no rung can go
+    for rung in ladder.rungs:
+        kernel = Point(canonical, rung.kt if canonical else rung.energy).kernel(levels, ensemble.freedom / 2 - 1)
+        rates.append(np.log(rung.samples) + kernel[-1] - logsumexp(kernel[:-1] + terms.ln_weights, b=terms.factors[0]))
+    ln_weights, factors = np.append(terms.ln_weights, -logsumexp(rates)), np.append(terms.factors[0], 1)
+    return Terms(ln_weights, factors[None], levels, np.full(len(levels), ensemble.freedom / 2), None)
 
 
 def correlations(rows: Array) -> Array:

@@ -178,6 +178,33 @@ def test_what_the_rungs_did_not_see_is_flagged():
     assert "weakest direction" in polynomial(Bonds(8, 20).run(np.linspace(0, 8, 16), 3000), "linear").notes
 
 
+@pytest.mark.parametrize(("model", "ladder"), [(FOUR, [0, 0.1]), (FOUR, [-0.5, 0]), (Bonds(4, 6, step=1), [0.3, 0.6])])
+def test_levels_that_no_rung_reaches_are_flagged(model, ladder):
+    run = model.run(ladder, 30_000)
+    result, hot = polynomial(run), polynomial_thermo(run, [3])
+    assert abs(deviations(result, "ln_coefficient", model.ln_coefficients())[-2]) > 4
+    assert all("higher energies" in each for each in [*result["warnings"].values[:-1], hot["warnings"].item()])
+    whole = model.run([*ladder, 1, 3, 10, 30], 30_000)
+    assert not polynomial(whole)["warnings"][-2].item() and not polynomial_thermo(whole, [3])["warnings"].item()
+
+
+def test_a_rung_stuck_on_one_level_spoils_the_fit_unless_it_belongs_there():
+    model = Bonds(3, 3, freedom=6)
+    run = model.run([-0.6666, -0.5, -0.2, 0, 1, 4], 6000)
+    assert run["potential_energy"][0].std() == 0 and polynomial(run).p_value > 1e-3
+    run["potential_energy"][1], run["kinetic_energy"][1] = -2.0, 0.5
+    assert "the fit is poor" in polynomial(run).notes
+
+
+def test_caloric_errors_on_a_sparse_ladder_of_many_levels():
+    """Between the rungs they must cover, and not be far wider than the scatter."""
+    model, energies, seeds = Bonds(32, 120, Fraction(1, 3)), [0.1, 0.25, 0.8], 12
+    exact = [48 / 32 * model.kt(32 * e) for e in energies]
+    fits = [polynomial_thermo(model.run([0, 0.5, 1.5, 5], 6000, seed), energies, "caloric") for seed in range(seeds)]
+    spread = np.sqrt(np.mean([deviations(fit, "kinetic_energy", exact) ** 2 for fit in fits]))
+    assert abs(np.log(spread)) < 3 / np.sqrt(2 * seeds)
+
+
 def test_refusals(four):
     wide = Bonds(100, 600, Fraction(1, 3)).run([0, 100], 600)
     for call, message in (
