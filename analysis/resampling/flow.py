@@ -142,8 +142,11 @@ def _moment_correction(layers: list[Layer], x: Array) -> list[Layer]:
     whiten = Affine(x.mean(axis=1), whitener(x))
     model = whiten.forward(model)[0]
     stretch = np.linalg.inv(whitener(model))
-    if np.abs(stretch - np.eye(variables)).max() > max(0.05, 3 / np.sqrt(count)):
-        return []
     matrix = np.linalg.inv(whiten.matrix) @ stretch @ whiten.matrix
     centre = whiten.backward(model.mean(axis=1, keepdims=True))[:, 0]
-    return [Affine(x.mean(axis=1) - np.linalg.solve(matrix, centre), matrix)]
+    correction = Affine(x.mean(axis=1) - np.linalg.solve(matrix, centre), matrix)
+    before, after = np.sort(thinned(x)), np.sort(correction.backward(thinned(x)))
+    ranks = np.array([np.searchsorted(old, new) for old, new in zip(before, after, strict=True)])
+    passed = np.abs(ranks - np.arange(before.shape[1])).max() / before.shape[1]  # Kolmogorov's distance
+    small = max(np.abs(stretch - np.eye(variables)).max(), 2 * passed) <= max(0.05, 3 / np.sqrt(count))
+    return [correction] if small else []

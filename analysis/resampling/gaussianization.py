@@ -27,7 +27,7 @@ class INGA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     A constant column, or one that is linear in earlier ones, transforms to its residual (zero) and keeps its
     relation in new samples. A column with many ties is discrete: new samples take the values seen, and the
-    density spreads each value's probability over the cell about it.
+    density spreads each value's probability over the cell about it, pooling rare values if there are many.
 
     Parameters
     ----------
@@ -83,7 +83,8 @@ class INGA(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self._measure(free, joint + log_jacobian)
         if not self.converged_:
             warnings.warn(
-                f"the sample is not yet jointly normal after {self.n_iter_} iterations: raise max_iter",
+                f"the sample is not yet jointly normal after {self.n_iter_} iterations: raise max_iter, or take "
+                "the logarithm of a column that spans decades",
                 ConvergenceWarning,
                 stacklevel=2,
             )

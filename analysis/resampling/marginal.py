@@ -5,8 +5,16 @@ from scipy.special import ndtr, ndtri
 
 from ..series.statistics import Array
 
-LEAST_SLOPE = 1e-6  # of dx/dz against the spread, where quantiles coincide
+LEAST_SLOPE = 1e-6  # of dx/dz against the width of the bulk, where quantiles coincide
 TIED_SHARE = 0.05  # of samples that repeat another, above which a variable counts as discrete
+FEW_LEVELS = 10  # so many are never pooled
+FINENESS = 1.8  # knots of a map, over the cube root of the count
+
+
+def _even_scores(count: int, fineness: float) -> Array:
+    """The z of the knots, out to a normal sample's extremes."""
+    reach = -ndtri(0.625 / (count + 0.25))
+    return np.linspace(-reach, reach, max(2, round(fineness * count ** (1 / 3))))
 
 
 class Marginal:
@@ -26,14 +34,14 @@ class Marginal:
         self._even = bool(np.allclose(self._dz, self._dz[0], rtol=1e-12, atol=0))
 
     @classmethod
-    def fit(cls, values: Array, fineness: float = 1.8) -> "Marginal":
-        """`fineness` n^(1/3) knots, at the quantiles of evenly spaced z out to a normal sample's extremes."""
+    def fit(cls, values: Array, fineness: float = FINENESS) -> "Marginal":
+        """`fineness` n^(1/3) knots, at the quantiles of evenly spaced z."""
         count, spread = len(values), float(values.std())
-        reach = -ndtri(0.625 / (count + 0.25))
-        z = np.linspace(-reach, reach, max(2, round(fineness * count ** (1 / 3))))
+        z = _even_scores(count, fineness)
         ranks = ndtr(z) * (count + 0.25) - 0.625  # Blom's plotting positions, counted from zero
         x = np.interp(ranks, np.arange(count), np.sort(values))
-        ramp = LEAST_SLOPE * spread * z
+        quartiles = np.interp([-0.675, 0.675], z, x)
+        ramp = LEAST_SLOPE * np.clip(quartiles[1] - quartiles[0], 1e-3 * spread, spread) * z
         return cls(np.maximum.accumulate(x - ramp) + ramp, z, spread)
 
     def forward(self, x: Array) -> tuple[Array, Array]:
@@ -68,9 +76,11 @@ class Levels:
 
     def __init__(self, values: Array) -> None:
         ordered = np.sort(values)
-        gaps = np.diff(ordered) > 1e-10 * (ordered[-1] - ordered[0])
-        self._first = np.concatenate([[0], np.flatnonzero(gaps) + 1])
-        self._count = len(values)
+        gaps, rounding = np.diff(ordered, prepend=-np.inf), 1e-10 * (ordered[-1] - ordered[0])
+        # Beside a far outlier the bulk is as dense as rounding, but then there are gaps of every size.
+        dense = gaps[gaps > rounding].min() < 100 * rounding
+        self._first = np.flatnonzero(gaps > (0 if dense else rounding))
+        self._count, self._spread = len(values), float(values.std())
         self.values = ordered[self._first]
         self._edges = (self.values[1:] + self.values[:-1]) / 2
         self.tied = 1 < len(self.values) < (1 - TIED_SHARE) * len(values)
@@ -79,14 +89,24 @@ class Levels:
         return self.values[np.searchsorted(self._edges, x)]
 
     def marginal(self) -> Marginal:
-        """The map that gives the cell about each level that level's share of the normal distribution."""
+        """The map that gives the cell about each level that level's share of the normal distribution.
+
+        Among many levels, as in rounded data, the share of a rare one is mostly noise. Those are pooled, as
+        finely as a continuous variable's map resolves them.
+        """
         below = self._first[1:] / self._count
-        shares = np.concatenate([[below[0] / 2], below, [(1 + below[-1]) / 2]])
+        z = ndtri(np.concatenate([[below[0] / 2], below, [(1 + below[-1]) / 2]]))
         x = np.concatenate([self.values[:1], self._edges, self.values[-1:]])
-        return Marginal(x, ndtri(shares), float(np.diff(self.values).mean()) / 2)
+        knots = _even_scores(self._count, FINENESS)
+        common = np.diff(self._first, append=self._count) >= np.sqrt(self._count)
+        kept = np.concatenate([[True], common[1:] | common[:-1], [True]])
+        kept[1:] |= np.diff(np.searchsorted(knots, z)) > 0
+        if len(self.values) <= max(len(knots), FEW_LEVELS) or kept.all():
+            return Marginal(x, z, float(np.diff(self.values).mean()) / 2)
+        return Marginal(x[kept], z[kept], self._spread)
 
     def spread(self, values: Array, rng: np.random.Generator) -> Array:
-        """The sample with its ties broken at random, each value staying in its level's cell."""
+        """The sample with its ties broken at random, each value staying in its level's cell or pool."""
         order = np.lexsort((rng.random(self._count), self.nearest(values)))
         scores = np.empty(self._count)
         scores[order] = ndtri((np.arange(self._count) + 0.5) / self._count)

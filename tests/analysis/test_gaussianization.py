@@ -195,6 +195,27 @@ def test_tied_values_keep_their_levels_and_shares():
     assert model.inverse_transform(model.transform(data)) == pytest.approx(data, abs=1e-8)
 
 
+@pytest.mark.parametrize("decimals", [2, 3])
+def test_rounded_data_has_the_density_of_what_was_rounded(decimals):
+    data, held_out = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], (2, 5000))
+    data, entropy = data.round(decimals), np.log(2 * np.pi * np.e * 0.8)
+    model = INGA().fit(data)
+    assert abs(model.entropy_ - entropy) < 4 * model.entropy_err_
+    assert abs(model.score(held_out) + entropy) < 4 * model.entropy_err_
+    new = model.sample(400_000, 0)
+    assert set(new[:, 0]) <= set(data[:, 0])
+    assert new.var(axis=0) == pytest.approx(data.var(axis=0), rel=0.01)
+
+
+def test_neither_an_outlier_nor_many_decades_distort_the_bulk():
+    rng, shares = np.random.default_rng(0), np.array([0.1, 0.5, 0.9])
+    outliers = [np.vstack([rng.normal(size=(5000, 2)), [far, 0]]) for far in (1e4, 1e8)]
+    for data in (*outliers, rng.lognormal(0, 4, (5000, 1))):
+        new = INGA().fit(data).sample(50_000, 0)
+        below = (new[:, :1] < np.quantile(data[:, 0], shares)).mean(axis=0)
+        assert below == pytest.approx(shares, abs=4 * 0.5 / np.sqrt(5000))
+
+
 @pytest.mark.parametrize("shape", [(9, 1), (12, 11)])
 def test_too_few_samples_are_refused(shape):
     with pytest.raises(AnalysisError, match="give it more rows"):
