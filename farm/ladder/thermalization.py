@@ -23,6 +23,7 @@ RECORDS: dict[Stage, int] = {
 }  # at least
 AIM = 0.001  # the relative standard error with which an energy is found for a temperature,
 LONGEST_AIMING = 1000  # if so many records suffice
+ROUGH_AIM = 0.01  # a larger error is noted
 MOST_CORRECTIONS = 6
 RIPPLE = 64  # records that average out the integrator's error in the energy
 
@@ -86,7 +87,10 @@ def _correct_energy(rung: Rung, progress: Progress, window: Trace) -> Progress:
     level = float(conserved.mean()) + change
     energy = level + float(conserved[-1] - conserved[-RIPPLE:].mean())
     if close or progress.corrections >= MOST_CORRECTIONS:
-        note = "" if close else "no energy gave quite the target; the table has the state that was reached"
+        doubt = "" if close else "no energy gave quite the target"
+        if close and rung.energy is None and kinetic.error > ROUGH_AIM * kinetic.mean:
+            doubt = f"the target temperature was found only to about {2 * kinetic.error / kinetic.mean:.0%}"
+        note = doubt and f"{doubt}; the table has the state that was reached"
         return replace(begin(progress, "settle", energy), note=note, level=level)
     return replace(begin(progress, "isolated", energy), corrections=progress.corrections + 1)
 

@@ -10,9 +10,11 @@ from ..config.keys import HardSphere, PotentialSection, SquareWell, Stepped
 from .mixture import Mixture
 
 
-def _steps(section: Stepped) -> tuple[np.ndarray, np.ndarray]:
+def _steps(section: Stepped, reduced: bool) -> tuple[np.ndarray, np.ndarray]:
     """The radii, from the core's on, and u between them."""
     with_core = section.radii and section.depths and len(section.radii) > len(section.depths)
+    if not (with_core or section.sigma or reduced):
+        raise InputError("potential.sigma: missing. Give the core that the steps lie around.")
     core = section.radii[0] if section.radii and with_core else section.sigma or 1.0
     if section.sigma not in (None, core):
         raise InputError("potential.sigma: potential.radii starts with another core. Remove one of them.")
@@ -38,7 +40,7 @@ def hard_cores(section: PotentialSection, mixture: Mixture) -> HardCores:
         shape = np.array([1, section.width])
         energies = -mixture.matrix("epsilon", section.epsilon, "potential.epsilon")[..., None]
     elif isinstance(section, Stepped):
-        radii, energies = _steps(section)
+        radii, energies = _steps(section, mixture.config.units == "lj")
         shape, sigma = radii / radii[0], radii[0]
     cores = mixture.matrix("sigma", sigma, "potential.sigma")
     return HardCores(cores[..., None] * shape, np.broadcast_to(energies, (*cores.shape, len(shape) - 1)).copy())

@@ -3,10 +3,14 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from support import CONFIGS, assert_same_bits, changed, deviations, system_of
+from support import CONFIGS, assert_same_bits, changed, deviations, job_of, system_of
 
 from omegafarm.analysis import audit, dos, polynomial, polynomial_thermo, thermo
+from omegafarm.core.errors import InputError
 from omegafarm.farm import run
+from omegafarm.farm.ladder.progress import Progress
+from omegafarm.farm.ladder.stationarity import Trace
+from omegafarm.farm.ladder.thermalization import decide
 
 PAIR = {
     "seed": 1,
@@ -80,3 +84,21 @@ def test_a_stepped_tail_keeps_the_integral_of_its_expression():
     cores = system_of(changed(PAIR, potential=potential))[0].interaction
     assert cores.radii[0, 0] == pytest.approx(np.linspace(1, 2, 6))
     assert cores.energies[0, 0] @ np.diff(cores.radii[0, 0] ** 3) == pytest.approx(2.0**-3 - 1)
+
+
+def test_steps_in_metal_units_need_their_core():
+    potential = {"kind": "stepped", "radii": [4.0, 5.0], "depths": [0.01, 0.005]}
+    config = changed(PAIR, units="metal", system__mass=40.0, system__side=12.0, potential=potential)
+    with pytest.raises(InputError, match=r"potential\.sigma: missing"):
+        system_of(config)
+    assert system_of(changed(config, potential__sigma=3.4))[0].interaction.radii[0, 0] == pytest.approx([3.4, 4, 5])
+
+
+@pytest.mark.parametrize(("jump", "note"), [(0.1, ""), (1.0, "found only to about")])
+def test_a_temperature_that_is_aimed_at_roughly_is_noted(jump, note):
+    """Few particles in wells, whose kinetic energy jumps by as much as its mean."""
+    rung = job_of(changed(PAIR, ladder={"ensemble": "nve", "temperatures": [0.4]})).rungs[0]
+    kinetic = 1.2 + jump * np.tile(np.random.default_rng(0).permutation([-1.0, 1.0] * 200), 4)
+    trace = Trace(kinetic, -kinetic, *np.zeros((4, len(kinetic))))
+    decided = decide(rung, Progress("thermalizing", records=len(kinetic), stage="isolated"), trace)
+    assert decided.stage == "settle" and note in decided.note and bool(note) == bool(decided.note)
