@@ -43,8 +43,8 @@ def with_error(value: float, error: float | None) -> str:
     exponent = math.floor(math.log10(max(abs(value), error)))
     if decimals < 0 or not -4 <= exponent < 7:
         scale = 10.0**exponent
-        return f"{value / scale:.{decimals + exponent}f}({error * 10.0**decimals:.0f})e{exponent}"
-    return f"{value:.{decimals}f}({error * 10.0**decimals:.0f})"
+        return f"{value / scale:z.{decimals + exponent}f}({error * 10.0**decimals:.0f})e{exponent}"
+    return f"{value:z.{decimals}f}({error * 10.0**decimals:.0f})"
 
 
 def cell(row: dict[str, Any], name: str) -> str:

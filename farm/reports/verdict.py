@@ -60,9 +60,8 @@ def _finished(status: xr.Dataset) -> Answer:
     parts = [f"{rung_spans(labels[phases == each])} {words.get(each, each)}" for each in dict.fromkeys(phases)]
     text = f"No: {'; '.join(parts)}."
     if (~stopped & (phases != "done")).any():
-        text += (
-            f" {status['progress'].values.mean():.0%} of production is committed; if the run stopped, `run` resumes it."
-        )
+        text += f" {status['progress'].values.mean():.0%} of production is committed."
+        text += " If the run stopped, the same command resumes it."
     return Answer("Finished?", "bad" if stopped.any() else "open", text, reasons)
 
 
@@ -82,6 +81,14 @@ def _thermalized(status: xr.Dataset) -> Answer:
     return Answer("Thermalized?", "open", f"Not so far: {rung_spans(labels[~passed])}.", [])
 
 
+def _remedy(check: str, results: Results) -> str:
+    if results.run.hard_core:  # they have no time step
+        return "Raise run.duration, or turn on ladder.exchange"
+    if check.endswith("drift"):
+        return "Lower run.timestep"
+    return "Raise run.steps, lower run.timestep, or turn on ladder.exchange"
+
+
 def _audited(results: Results) -> Answer:
     question = "Audit passed?"
     try:
@@ -96,12 +103,7 @@ def _audited(results: Results) -> Answer:
         rest = " The record below has notes on its limits." * bool(table.attrs["notes"])
         return Answer(question, "good", f"Yes: {count} of {count} checks ({names}).{rest}", [])
     remarks = [
-        f"{check} is off by {deviation:.3g}, and {threshold:.3g} is allowed. "
-        + (
-            "Lower run.timestep"
-            if check.endswith("drift")
-            else "Raise run.steps, lower run.timestep, or turn on ladder.exchange"
-        )
+        f"{check} is off by {deviation:.3g}, and {threshold:.3g} is allowed. {_remedy(check, results)}"
         for check, deviation, threshold in zip(
             *(failed[n].values for n in ("check", "deviation", "threshold")), strict=True
         )

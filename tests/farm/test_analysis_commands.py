@@ -97,6 +97,7 @@ def test_rounding_is_not_shown_as_an_error():
     row = {"energy": 1.9e-13, "energy_err": 7e-14, "potential_energy": -0.5, "pressure": 2e-13, "pressure_err": 1e-14}
     assert [cell(row, "energy"), cell(row, "pressure")] == ["0", "2.00(10)e-13"]
     assert cell(row | {"energy": 1e-4 + 2e-13}, "energy") == "0.0001"
+    assert cell({"pressure": -1e-4, "pressure_err": 0.094}, "pressure") == "0.000(94)"
 
 
 def test_the_version_and_whole_summaries_are_shown():
