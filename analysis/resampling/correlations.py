@@ -42,6 +42,8 @@ def autocorrelation(dataset: xr.Dataset, variables: Sequence[str] | None = None,
         values = _committed(list(origins.values())[j], names[k], i)
         if len(values) >= FEWEST_SAMPLES and np.ptp(values) <= 1e-13 * np.abs(values).max():
             continue
+        if not len(values) and len(_committed(direct, "kinetic_energy", i)):  # this rung lacks the series
+            continue
         stretches = 0.0
         if len(values) >= FEWEST_SAMPLES:
             reach = min(lags, len(values) // 2) + 1

@@ -37,3 +37,9 @@ def test_constant_short_and_unknown_series():
     assert all("raise run.steps" in text for text in table["warnings"].values)
     with pytest.raises(AnalysisError, match="choose variables from potential_energy, virial"):
         autocorrelation(run, ["entropy"])
+
+
+def test_a_series_that_a_rung_lacks_asks_for_no_longer_run():
+    rung = {"kinetic_energy": np.random.default_rng(0).gamma(6, size=1000), "virial": np.full(1000, np.nan)}
+    table = autocorrelation(dataset([rung], "nve", 5, 12))
+    assert table["correlation_time"].sel(series="virial").isnull().all() and not table["warnings"].item()
