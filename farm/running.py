@@ -13,7 +13,7 @@ from .actors.pool import Pool
 from .config.keys import MOST_RUNGS
 from .config.loading import ConfigSource, load_config
 from .costs import resources
-from .ladder.bars import progress_display
+from .ladder.bars import explained, progress_display
 from .ladder.coordinator import Coordinator
 from .ladder.exchange_coordinator import ExchangeCoordinator
 from .ladder.job import LARGEST_LOOKS, Job, prepare
@@ -49,7 +49,8 @@ def require_room(job: Job, plan: Layout, storage: Storage, workers: int) -> None
 def coordinate(job: Job, writer: Writer, pool: Callable[[], Pool], progress: bool) -> Job:
     """Take a store to its end, and return the job with its rungs placed. `pool` is called only if there is work."""
     if job.ladder.places_itself:
-        job = place_rungs(job, writer, pool)
+        with explained("Placing the rungs.", progress):
+            job = place_rungs(job, writer, pool)
         require_room(job, layout(job), writer.storage, 0)
         writer.lay_out(layout(job))
     with progress_display(job, progress) as report:
@@ -95,7 +96,8 @@ def run(
     cpus = min(most, workers or max(1, resources.cpus() // job.run.threads))
     require_room(job, layout(job, with_minimum=False), storage, 0 if address else cpus)
     if storage.attributes() is None:
-        job.warm_up()  # its refusals come before anything is written
+        with explained("Preparing the start, and compiling if this form of potential is new.", progress):
+            job.warm_up()  # its refusals come before anything is written
     with open_writer(storage, layout(job, placed)) as writer, ExitStack() as stack:
 
         @cache

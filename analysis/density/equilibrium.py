@@ -154,7 +154,9 @@ def _memories(ladder: Ladder, notes: list[str]) -> Iterator[Check]:
 
 def _drifts(ladder: Ladder, notes: list[str]) -> Iterator[Check]:
     """Any drift is significant in a run long enough, so what counts is its size beside the thermal one."""
-    quantities = [CONSERVED[letter] for letter in ladder.run.fixed]
+    fixed, snapshots = ladder.run.fixed, ladder.dataset.get("snapshot_momentum_error")
+    # A cluster in a bath is only seen from its centre. A periodic system at rest has its momentum in snapshots.
+    quantities = [CONSERVED[letter] for letter in fixed if fixed != "R" and (letter != "P" or snapshots is None)]
     missing = [name for name in quantities if f"{name}_error" not in ladder.dataset]
     notes += [f"{name}_drift is left out: the run has no series '{name}_error'" for name in missing]
     extra = [f"{name}_error" for name in quantities if name not in missing]
@@ -166,3 +168,5 @@ def _drifts(ladder: Ladder, notes: list[str]) -> Iterator[Check]:
             notes.append("energy_drift is left out: a random thermostat conserves no energy")
         for name, errors in series.extra.items():
             yield Check(name.replace("_error", "_drift"), rung, float(np.abs(errors).max()), None)
+        if snapshots is not None and (seen := snapshots.isel(rung=rung.position).dropna("snapshot")).size:
+            yield Check("momentum_drift", rung, float(seen.max()), None)

@@ -31,6 +31,9 @@ class Residual(NamedTuple):
 
 def identities(ladder: Ladder, notes: list[str]) -> Iterator[Residual]:
     """The residuals that the ladder allows. The others are explained in `notes`."""
+    if ladder.run.hard_core and not np.any(ladder.dataset.attrs.get("step_energies", 1)):
+        notes.append("without wells the kinetic energy is constant, so the three tests of it hold by themselves")
+        return
     curve, f = caloric(ladder), ladder.run.ensemble.freedom
     found = anharmonicity(ladder)
     limit = None if isinstance(found, str) else found[0]

@@ -67,9 +67,8 @@ def _without_derivatives(dataset: xr.Dataset, run: Run, fluctuations: bool) -> l
         return ["the run has no virial, so there is no pressure, nor anything that follows from it"]
     if run.hard_core and fluctuations:
         return [
-            "collisions give the mean virial but not its fluctuations, so there are no moduli, and unless U = 0 "
-            "no Grüneisen parameter or thermal pressure and no pressure by another ensemble or entropy: "
-            "use the difference estimator, on a ladder of several energies and densities"
+            "collisions give the mean virial but not its fluctuations, so what needs those is undefined. "
+            "For moduli, use the difference estimator on a ladder of several energies and densities"
         ]
     if "hypervirial" not in dataset and fluctuations:
         return [

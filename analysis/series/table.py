@@ -1,6 +1,8 @@
 """Results as a dataset with labelled columns."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +45,8 @@ def worded_for(dataset: xr.Dataset, text: str) -> str:
     if "imported" in dataset.attrs:
         for keyed, plain in WITHOUT_CONFIG.items():
             text = text.replace(keyed, plain)
+    elif "duration" in json.loads(dataset.attrs.get("config", "{}")).get("run", {}):
+        text = text.replace("run.steps", "run.duration").replace("run.sample_every", "run.sample_interval")
     return text
 
 
@@ -100,6 +104,9 @@ def tabulate(dataset: xr.Dataset, columns: Mapping[str, Column], rows: Sequence[
     return table.finish({"rung": dataset["rung"].values}).assign_attrs(attrs)
 
 
-def name_rungs(labels: Sequence[object]) -> str:
-    """The words for one rung or several."""
-    return f"rung{'s' * (len(labels) > 1)} {', '.join(map(str, labels))}"
+def name_rungs(labels: Iterable[Any]) -> str:
+    """As in "rung 2" or "rungs 0-3, 7"."""
+    ordered = sorted({int(label) for label in labels})
+    spans = [[label for _, label in span] for _, span in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])]
+    words = [f"{span[0]}-{span[-1]}" if len(span) > 2 else ", ".join(map(str, span)) for span in spans]
+    return f"rung{'s' * (len(ordered) > 1)} {', '.join(words)}"

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from threading import Timer
 
 from rich.console import Console
 from rich.progress import BarColumn, TaskID, TextColumn
@@ -15,6 +16,7 @@ from .progress import Progress
 
 MOST_BARS = 24
 LINE_INTERVAL = 30  # seconds between the lines of a log while no phase changes
+PATIENCE = 8  # seconds of silence
 _ACTIVE, _ENDED = ("thermalizing", "production"), ("failed", "unthermalized", "done")
 
 
@@ -79,6 +81,17 @@ class _Display:
             share = left * sum(self.phases[phase] for phase in _ACTIVE) * (progress.phase in _ACTIVE)
             shown = self._time(min(self.left, share))
             self.bars.update(self.tasks[index], completed=progress.samples, phase=progress.phase, left=shown)
+
+
+@contextmanager
+def explained(text: str, shown: bool) -> Iterator[None]:
+    """For work that comes before there are rungs to show: say what it is, if it lasts."""
+    timer = Timer(PATIENCE, Console(stderr=True, quiet=not shown).print, [text], {"soft_wrap": True})
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

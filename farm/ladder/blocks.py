@@ -120,6 +120,10 @@ def _looked_at(rung: Rung, frames: np.ndarray, snapshots: np.ndarray, phases: di
         series["velocity_histogram"] = diagnostics.velocity_distribution(system, seen)
         if system.boundary == "periodic":
             series["pair_histogram"] = np.array([diagnostics.pair_distribution(system, x) for x in seen[:, 0]])
+            masses, velocities = system.particle_masses, seen[:, 1]
+            thermal = np.sqrt(masses.sum() * np.mean(masses[:, None] * velocities**2, axis=(1, 2)))
+            momenta = np.sum(masses[:, None] * velocities, axis=1)
+            series["snapshot_momentum_error"] = np.linalg.norm(momenta, axis=1) / (thermal + 1e-300)
     return series
 
 

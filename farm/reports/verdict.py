@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable
-from itertools import groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ import xarray as xr
 
 from ...analysis import AnalysisError, audit, thermo
 from ...analysis.figures.results import Results
+from ...analysis.series.table import name_rungs
 
 Grade = Literal["good", "bad", "open"]
 
@@ -21,14 +21,6 @@ class Answer(NamedTuple):
     reasons: list[list[str]]  # each is a list of like remarks
 
 
-def rung_spans(labels: Iterable[int]) -> str:
-    """As in "rungs 0-3, 7"."""
-    ordered = sorted({int(label) for label in labels})
-    spans = [[label for _, label in span] for _, span in groupby(enumerate(ordered), lambda pair: pair[1] - pair[0])]
-    words = [f"{span[0]}-{span[-1]}" if len(span) > 2 else ", ".join(map(str, span)) for span in spans]
-    return f"rung{'s' * (len(ordered) > 1)} {', '.join(words)}"
-
-
 def grouped(labels: Iterable[int], remarks: Iterable[str]) -> list[list[str]]:
     """Remarks that differ only in their numbers go together. Of several, the first line names all their rungs."""
     kinds: dict[str, dict[str, list[int]]] = {}
@@ -37,8 +29,8 @@ def grouped(labels: Iterable[int], remarks: Iterable[str]) -> list[list[str]]:
             kinds.setdefault(re.sub(r"-?\d[\d.e+-]*", "#", line), {}).setdefault(line, []).append(label)
     reasons = []
     for kind in kinds.values():
-        lines = [f"{rung_spans(where)}: {line}" for line, where in kind.items()]
-        everywhere = rung_spans(label for where in kind.values() for label in where)
+        lines = [f"{name_rungs(where)}: {line}" for line, where in kind.items()]
+        everywhere = name_rungs(label for where in kind.values() for label in where)
         reasons.append(lines if len(lines) == 1 else [f"{everywhere}, as at {lines[0]}", *lines[1:]])
     return reasons
 
@@ -57,7 +49,7 @@ def _finished(status: xr.Dataset) -> Answer:
     if (phases == "done").all():
         return Answer("Finished?", "open" if reasons else "good", "Yes, but see below." if reasons else "Yes.", reasons)
     words = {"done": "done", "production": "in production"}
-    parts = [f"{rung_spans(labels[phases == each])} {words.get(each, each)}" for each in dict.fromkeys(phases)]
+    parts = [f"{name_rungs(labels[phases == each])} {words.get(each, each)}" for each in dict.fromkeys(phases)]
     text = f"No: {'; '.join(parts)}."
     if (~stopped & (phases != "done")).any():
         text += f" {status['progress'].values.mean():.0%} of production is committed."
@@ -77,8 +69,8 @@ def _thermalized(status: xr.Dataset) -> Answer:
     refused = status["phase"].values == "unthermalized"
     reasons = grouped(labels[refused], status["note"].values[refused])
     if refused.any():
-        return Answer("Thermalized?", "bad", f"No: not {rung_spans(labels[~passed])}.", reasons)
-    return Answer("Thermalized?", "open", f"Not so far: {rung_spans(labels[~passed])}.", [])
+        return Answer("Thermalized?", "bad", f"No: not {name_rungs(labels[~passed])}.", reasons)
+    return Answer("Thermalized?", "open", f"Not so far: {name_rungs(labels[~passed])}.", [])
 
 
 def _remedy(check: str, results: Results) -> str:
@@ -120,7 +112,7 @@ def _trusted(results: Results, others: dict[str, xr.Dataset], audited: Answer) -
         return Answer(question, "bad", f"There are no estimates: {refusal}.", [])
     labels, warnings = table["rung"].values, table["warnings"].values
     if warned := [label for label, lines in zip(labels, warnings, strict=True) if lines]:
-        return Answer(question, "bad", f"Not at {rung_spans(warned)}.", grouped(labels, warnings))
+        return Answer(question, "bad", f"Not at {name_rungs(warned)}.", grouped(labels, warnings))
     if names := [name for name, other in others.items() if any(other["warnings"].values)]:
         return Answer(
             question, "open", f"Those of the thermodynamics are; see the warnings under {', '.join(names)}.", []

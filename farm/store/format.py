@@ -37,6 +37,7 @@ VARIABLES = {
     "velocity_histogram": Variable("density of the scaled velocity components", "1", (*SNAPSHOTS, "velocity")),
     "snapshot_h_function": Variable("Boltzmann's H", "1", SNAPSHOTS),
     "snapshot_h_maxwell": Variable("the same estimate of H for Maxwell's distribution", "1", SNAPSHOTS),
+    "snapshot_momentum_error": Variable("departure of the momentum, over its thermal size", "1", SNAPSHOTS),
     f"{THERMALIZATION}/kinetic_energy": Variable("kinetic energy K", dimensions=RECORDS),
     f"{THERMALIZATION}/potential_energy": Variable("potential energy U", dimensions=RECORDS),
     f"{THERMALIZATION}/cutoff_energy": Variable("part of U that exerts no force", dimensions=RECORDS),

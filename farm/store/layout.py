@@ -95,6 +95,7 @@ def _series(job: Job) -> list[str]:
         ("translational_energy",): moving,
         ("rotational_energy", "log_inertia"): turning,
         ("momentum_error",): moving and ensemble.fixed_momentum,
+        ("snapshot_momentum_error",): not moving and ensemble.fixed_momentum,
         ("angular_momentum_error",): ensemble.fixed_angular_momentum,
         ("centre_error",): ensemble.fixed_centre and ensemble.fixed_momentum,
         ("replica",): job.ladder.exchange,

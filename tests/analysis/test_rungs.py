@@ -4,6 +4,7 @@ import xarray as xr
 
 from analysis.solvable import Harmonic
 from omegafarm.analysis import AnalysisError, thermo
+from omegafarm.analysis.series.table import name_rungs, worded_for
 
 
 @pytest.fixture
@@ -50,3 +51,13 @@ def test_other_datasets_are_refused(run):
     for other in (xr.Dataset(), run.drop_attrs(), run.assign_attrs(ensemble="nvt")):
         with pytest.raises(AnalysisError):
             thermo(other)
+
+
+def test_remedies_name_the_keys_that_the_config_has():
+    timed = xr.Dataset(attrs={"config": '{"run": {"duration": 5.0}}'})
+    assert worded_for(timed, "raise run.steps") == "raise run.duration"
+    assert worded_for(xr.Dataset(), "raise run.steps") == "raise run.steps"
+
+
+def test_rungs_are_named_in_spans():
+    assert [name_rungs([2]), name_rungs([7, 0, 1, 2, 3, 8])] == ["rung 2", "rungs 0-3, 7, 8"]

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 from support import CLUSTER, LIQUID, assert_same_bits, changed, deviations, omegafarm, table, write_config
 
-from omegafarm.analysis import thermo
+from omegafarm.analysis import audit, thermo
 from omegafarm.farm import InputError, open_store, run, status
 from omegafarm.farm.cli.tables import with_error
 
@@ -38,6 +38,16 @@ def test_each_rung_reaches_its_energy_also_below_that_of_the_lattice(truncation,
     ladder = {"ensemble": "nve", "energies": energies}
     config = changed(LIQUID, ladder=ladder, system__density=0.2, potential__truncation=truncation, run__steps=2000)
     np.testing.assert_allclose(thermo(run(config, tmp_path / "out"))["energy"], energies, atol=3e-3)
+
+
+def test_the_audit_follows_the_momentum_of_a_periodic_run(liquid):
+    def drifts(dataset):
+        table = audit(dataset)
+        return table.isel(row=table["check"].values == "momentum_drift")
+
+    dataset = open_store(liquid)
+    assert 0 < drifts(dataset)["deviation"].max() < 1e-10
+    assert not drifts(dataset.assign(snapshot_momentum_error=dataset["snapshot_momentum_error"] + 1))["passed"].any()
 
 
 def test_plain_xarray_reads_the_store(liquid):
