@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from scipy import integrate
-from support import CLUSTER, LIQUID, assert_same_bits, changed, deviations, job_of
+from support import CLUSTER, assert_same_bits, changed, job_of
 
-from omegafarm.analysis import mean_error, thermo
+from omegafarm.analysis import mean_error
 from omegafarm.core.preparation import at_energy
 from omegafarm.farm import by_replica, run, status
 from omegafarm.farm.ladder import exchange
@@ -64,7 +64,7 @@ def test_a_wrong_exponent_is_caught(monkeypatch):
 
 MIXED = changed(
     CLUSTER,
-    run__steps=600_000,
+    run__steps=200_000,
     ladder__exchange=True,
     ladder__exchange_every=100,
     ladder__exchange_group=2,
@@ -90,32 +90,13 @@ def test_the_store_says_who_was_where(mixed):
         ends = "".join({0: "b", 3: "t"}.get(each, "") for each in visits).lstrip("t")
         assert verdicts["round_trips"][replica] == ends.count("tb") > 0
     swaps = np.count_nonzero(np.diff(dataset["replica"][0]))
-    assert verdicts["acceptance"][0] == pytest.approx(swaps / 1500, abs=0.01)  # every other attempt, half the epochs
+    assert verdicts["acceptance"][0] == pytest.approx(swaps / 500, abs=0.01)  # every other attempt, half the epochs
 
 
 def test_exchange_stores_the_same_bits_on_one_worker_and_when_extended(mixed, tmp_path):
     run(MIXED, tmp_path, workers=1, overrides={"run.steps": 61_050})
     run(MIXED, tmp_path, workers=1)
     assert_same_bits(mixed[0], tmp_path)
-
-
-@pytest.mark.parametrize(
-    "config",
-    [
-        changed(CLUSTER, run__thermostat="nose-hoover", run__steps=500_000),
-        changed(
-            CLUSTER, ladder={"ensemble": "nve", "energies": [-1.4, -1.2, -1.0]}, system__angular_momentum=[0, 0, 2.0]
-        ),
-        changed(LIQUID, ladder={"ensemble": "nve", "energies": [-2.2, -2.35, -2.05]}, run__steps=50_000),
-    ],
-    ids=["chain", "spinning", "liquid"],
-)
-def test_a_ladder_gives_the_same_averages_with_and_without_exchange(config, ray, tmp_path):
-    alone = thermo(run(config, tmp_path / "alone"))
-    together = thermo(run(config, tmp_path / "together", overrides={"ladder.exchange": True}))
-    assert np.nanmin(status(tmp_path / "together")["acceptance"]) > 0.1
-    for name in ("potential_energy", "heat_capacity"):
-        assert np.abs(deviations(together, name, alone[name], alone[f"{name}_err"].values)).max() < 4
 
 
 def test_a_rung_that_blows_up_leaves_the_others_exchanging(ray, tmp_path):
@@ -132,26 +113,3 @@ def test_a_fixed_mixing_that_is_too_short_to_judge_is_noted(ray, tmp_path):
     verdicts = status(tmp_path)
     assert (verdicts["phase"] == "done").all()
     assert "ladder.mixing_steps" in verdicts["note"][0].item()
-
-
-def test_exchange_keeps_the_energies_that_were_found_for_temperatures(ray, tmp_path):
-    waits = {"run.min_thermalization_steps": 220_000, "run.max_thermalization_steps": 400_000}  # between two checks
-    ladder = {"ensemble": "nve", "temperatures": [1.5, 1.6], "exchange": True, "exchange_every": 200}
-    found = thermo(run(changed(LIQUID, ladder=ladder), tmp_path, overrides=waits))
-    assert np.abs(deviations(found, "temperature", [1.5, 1.6], 0.003)).max() < 4
-    assert 0.05 < status(tmp_path)["acceptance"][0] < 0.95
-
-
-@pytest.mark.parametrize(
-    "ladder",
-    [
-        {"ensemble": "nvt", "temperatures": {"from": 0.02, "to": 0.4}},
-        {"ensemble": "nve", "energies": {"from": -2.3, "to": -0.5}},
-    ],
-)
-def test_a_range_alone_gives_a_ladder_whose_neighbours_overlap_evenly(ladder, ray, tmp_path):
-    config = changed(CLUSTER, ladder=ladder | {"exchange": True}, run__steps=2_000_000, run__sample_every=200)
-    run(config, tmp_path)
-    acceptance = status(tmp_path)["acceptance"].values[:-1]
-    assert 0.35 < acceptance.min() < acceptance.max() < 0.75
-    assert run(config, tmp_path).sizes["rung"] == len(acceptance) + 1

@@ -30,7 +30,7 @@ CONFIGS = {"alone": ALONE, "exchanging": EXCHANGING, "placing": PLACING}
 class InlinePool:
     """For faults of the store, which need many short runs and no actor."""
 
-    def __init__(self, *unused):
+    def __init__(self, *unused, share):
         self.queue = deque()
 
     is_busy = property(lambda self: bool(self.queue))
