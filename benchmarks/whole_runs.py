@@ -38,12 +38,12 @@ def _lammps_seconds(half, steps, settings):
         return time.perf_counter() - began
 
 
-def start_to_table(rounds=3):
-    """LAMMPS makes a tenth of the steps in each round, and its time is multiplied by ten."""
+def start_to_table():
+    """Three rounds, if they start within a minute. LAMMPS makes a tenth of the steps, and its time counts tenfold."""
     with ExitStack() as stack:
         _, settings = liquid_contender(stack)
     ours, theirs = [], []
-    for _ in range(rounds):
+    while len(ours) < 3 and sum(ours) < 60:
         with tempfile.TemporaryDirectory() as store:
             command = [Path(sys.executable).with_name("omegafarm"), "run", CONFIGS / "lj-fluid.toml", "--out", store]
             began = time.perf_counter()
@@ -73,14 +73,17 @@ def _bare_rate(half, config, overrides, states, seconds):
     return made / (time.perf_counter() - began)
 
 
-def _efficiency(name, overrides, stretch, target, rounds=3):
-    """A thermalized store is extended by `stretch` steps at a time, on workers that are already there."""
+def _efficiency(name, overrides, target, rounds=3, aim=12.0):
+    """A thermalized store is extended for about `aim` seconds at a time, on workers that are already there."""
     config, ours, bare = CONFIGS / name, [], []
     with tempfile.TemporaryDirectory() as store, ExitStack() as stack:
-        job = prepare(*load_config(config, overrides))
+        job = prepare(*load_config(config, overrides | {"run.steps": 1000}))
         ray = stack.enter_context(local_ray(2, object_bytes(job, 2)))
         run(config, store, overrides=overrides | {"run.steps": 1000})
         pool = stack.enter_context(closing(Pool(ray, 2)))
+        with open_writer(storage_at(store), layout(job)) as writer:
+            rate = sum(_side_by_side(_bare_rate, config, overrides, writer.states(), 1.0))
+        stretch = 1000 * round(aim * rate / len(job.rungs) / 1000)
         for steps in [2000, *(2000 + stretch * turn for turn in range(1, rounds + 1))]:
             job = prepare(*load_config(config, overrides | {"run.steps": steps}))
             with open_writer(storage_at(store), layout(job)) as writer:
@@ -96,6 +99,6 @@ def _efficiency(name, overrides, stretch, target, rounds=3):
 
 def efficiency():
     return [
-        _efficiency("lj-fluid.toml", {}, 200_000, 0.85),
-        _efficiency("lj13.toml", {"ladder.exchange": True}, 3_000_000, 0.7),
+        _efficiency("lj-fluid.toml", {}, 0.85),
+        _efficiency("lj13.toml", {"ladder.exchange": True}, 0.7),
     ]

@@ -1,11 +1,12 @@
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 from omegafarm.farm import running
 from omegafarm.farm.actors.local_ray import local_ray
 from omegafarm.farm.actors.pool import Pool
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+UNTIMED = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow]}
+settings.register_profile("seeded", derandomize=True, database=None, max_examples=40, **UNTIMED)
 settings.load_profile("seeded")
 
 

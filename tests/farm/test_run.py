@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 
@@ -13,6 +14,7 @@ import xarray as xr
 from support import CLUSTER, LIQUID, assert_same_bits, changed, deviations, omegafarm, table, write_config
 
 from omegafarm.analysis import audit, thermo
+from omegafarm.core.kernels.jit import cache_folder
 from omegafarm.farm import InputError, open_store, run, status
 from omegafarm.farm.cli.tables import with_error
 
@@ -182,17 +184,19 @@ def test_help_imports_nothing_heavy():
 
 
 def test_a_second_run_compiles_nothing(liquid, tmp_path):
-    """Whatever is compiled is saved, in the coordinator or in a worker; so the cache must stay as it is."""
-    from omegafarm.core.kernels.jit import cache_folder
+    """Whatever is compiled is saved, in the coordinator or in a worker; so the cache must stay as it is.
+
+    It is a copy, since other tests go on compiling.
+    """
+    unfinished = shutil.ignore_patterns("*tmp*")
+    cache = shutil.copytree(cache_folder(), tmp_path / "omegafarm" / cache_folder().name, ignore=unfinished)
 
     def contents():
-        return {path: path.stat().st_mtime_ns for path in cache_folder().rglob("*.nb?")}
+        return {path: path.stat().st_mtime_ns for path in cache.rglob("*.nb?")}
 
-    before, config = (
-        contents(),
-        write_config(tmp_path / "c.toml", changed(LIQUID, run__steps=100, potential__epsilon=0.9)),
-    )
-    done = omegafarm("run", config, "--out", tmp_path / "out", env=os.environ | {"NUMBA_DEBUG_CACHE": "1"})
+    before, variables = contents(), {"NUMBA_DEBUG_CACHE": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    config = write_config(tmp_path / "c.toml", changed(LIQUID, run__steps=100, potential__epsilon=0.9))
+    done = omegafarm("run", config, "--out", tmp_path / "out", env=os.environ | variables)
     assert done.returncode == 0
     assert "data loaded" in done.stdout
     assert "data saved" not in done.stdout
