@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
 
 .PHONY: demo test lint validate bench
 
@@ -23,14 +24,16 @@ validate: $(VENV)/.tools
 bench: $(VENV)/.tools
 	$(BIN)/python -m benchmarks $(ARGS)
 
-$(VENV)/.installed: pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable .
 	touch $@
 
 # s3fs holds botocore back. Left to itself, pip takes the newest boto3 and then searches without end.
-$(VENV)/.tools: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test]'
+$(VENV)/.tools: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable '.[test]'
 	held=$$($(BIN)/python -c 'import botocore; print(botocore.__version__)') && \
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,s3-server]' "boto3==$$held" "botocore==$$held"
-	touch $@
+	$(INSTALL) --editable '.[test,s3-server]' "boto3==$$held" "botocore==$$held"
+	touch $@ $(VENV)/.installed
