@@ -29,7 +29,7 @@ class _Curve(NamedTuple):
     correlation: Array
 
 
-def _roughness(counts: Array) -> float:
+def _roughness(counts: np.ndarray) -> float:
     """A generous bound on how far ln g at one level lies from a smooth curve, by third differences of the counts."""
     differences = np.diff(np.log(np.where(counts >= WELL_SEEN, counts, np.nan)), 3)
     differences = differences[np.isfinite(differences)]
