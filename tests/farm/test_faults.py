@@ -148,6 +148,7 @@ def test_workers_that_cannot_start_are_reported(empty_ray, monkeypatch):
 def test_a_run_cut_short_at_any_write_resumes(calm, tmp_path, monkeypatch, name):
     out, put, rng, before, cuts = tmp_path / "out", Folder.put, np.random.default_rng(1), [], 0
     out.mkdir()  # so that the store is made in place
+    undisturbed = calm(name)
 
     def failing(storage, key, data):
         nonlocal allowed
@@ -166,7 +167,7 @@ def test_a_run_cut_short_at_any_write_resumes(calm, tmp_path, monkeypatch, name)
         cuts += 1
         assert_kept(before, before := committed(out))
     assert cuts >= 5
-    assert_same_bits(calm(name), out)
+    assert_same_bits(undisturbed, out)
 
 
 def spoil(path, how):

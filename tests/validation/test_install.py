@@ -20,7 +20,7 @@ def test_an_installed_package_runs_the_liquid(source, tmp_path):
     if source == "wheel":
         call(bin_ / "pip", "wheel", "--no-deps", wanted)
         [wanted] = tmp_path.glob("*.whl")
-    call(bin_ / "pip", "install", "--no-compile", wanted)
+    call(bin_ / "pip", "install", wanted)
     (tmp_path / "analysis.py").write_text("raise SystemExit('this module shadows ours')")
     call(bin_ / "omegafarm", "init", "lj-fluid")
     rows = json.loads(call(bin_ / "omegafarm", "run", "lj-fluid.toml", "--out", "fluid.zarr", "--format", "json"))
