@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 from support import CLUSTER, LIQUID, assert_same_bits, changed, deviations, omegafarm, table, write_config
 
-from omegafarm.analysis import audit, thermo
+from omegafarm.analysis import audit, mean_error, thermo
 from omegafarm.core.kernels.jit import cache_folder
 from omegafarm.farm import InputError, open_store, run, status
 from omegafarm.farm.cli.tables import with_error
@@ -38,8 +38,12 @@ def test_each_rung_reaches_its_temperature(liquid):
 def test_each_rung_reaches_its_energy_also_below_that_of_the_lattice(truncation, tmp_path):
     energies = [-1.5, 1.0]
     ladder = {"ensemble": "nve", "energies": energies}
-    config = changed(LIQUID, ladder=ladder, system__density=0.2, potential__truncation=truncation, run__steps=2000)
-    np.testing.assert_allclose(thermo(run(config, tmp_path / "out"))["energy"], energies, atol=3e-3)
+    config = changed(LIQUID, ladder=ladder, system__density=0.2, potential__truncation=truncation, run__steps=20_000)
+    dataset = run(config, tmp_path / "out")
+    # The cutoff energy is not conserved, so the aim has the error of its mean over the last stage.
+    traces = zip(dataset["thermalization_cutoff_energy"].values / 64, dataset["records"].values, strict=True)
+    aims = [mean_error(trace[end - 160 : end - 16]).error for trace, end in traces]
+    assert np.abs(deviations(thermo(dataset), "energy", energies, np.hypot(aims, 7e-4))).max() < 4  # and the ripple
 
 
 def test_the_audit_follows_the_momentum_of_a_periodic_run(liquid):
