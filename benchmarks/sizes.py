@@ -24,9 +24,9 @@ peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM
 print(json.dumps([time.perf_counter() - began, 1024 * int(peak.split()[1])]))
 """
 _BLOCKS = """
-from omegafarm.farm.blocks import produce
-from omegafarm.farm.config_file import load_config
-from omegafarm.farm.job import prepare
+from omegafarm.farm.ladder.blocks import produce
+from omegafarm.farm.config.loading import load_config
+from omegafarm.farm.ladder.job import prepare
 job = prepare(*load_config("configs/lj-fluid.toml", {{"system.particles": {particles}}}))
 state = job.start(job.rungs[1])
 for first in range({blocks}):

@@ -12,6 +12,7 @@ from ..series.diagnostics import FEWEST_SAMPLES
 from ..series.pseudo import SOURCE, honest_errors, idle_energy, idle_series, source_of
 from ..series.rungs import Ensemble, read_run, read_rungs
 from ..series.statistics import Array
+from ..series.table import worded_for
 from .draw import K, Plan, U, W, draw
 
 INSTANTANEOUS = {"temperature": K, "pressure": W}
@@ -134,10 +135,8 @@ def _load(dataset: xr.Dataset, names: list[str], samples: int | None) -> tuple[x
     counts = np.array([rung.samples for rung, _ in read_rungs(source, [n for n in names if n not in _usual(dataset)])])
     longest = int(counts.max(initial=0))
     if longest < FEWEST_SAMPLES:
-        raise AnalysisError(
-            f"the run has {longest} samples a rung at most, and INGA needs {FEWEST_SAMPLES}: let it go on, "
-            "raise run.steps or lower run.sample_every"
-        )
+        remedy = worded_for(dataset, "let the run go on, raise run.steps or lower run.sample_every")
+        raise AnalysisError(f"the run has {longest} samples a rung at most, and INGA needs {FEWEST_SAMPLES}: {remedy}")
     if samples is not None and samples > longest:
         raise AnalysisError(
             f"{samples} samples were asked for, but the run has {longest} a rung at most: ask for fewer"

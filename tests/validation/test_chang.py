@@ -64,7 +64,8 @@ def compare(record, label, table, name, published, published_error, source):
 def test_tables(ensemble, tmp_path, record):
     """INGA: Chang's Tables 2 to 4.
 
-    Chang gives no errors. His are taken as those of our estimates from a run as short as his.
+    From pseudo series of runs of 100,000 steps. Chang gives no errors. His are taken as those of our estimates from a
+    run as short as his. As he does, the `nvt` rows against his tables differentiate along the ladder.
     """
     case = CASES[ensemble]
     ladder = {"ensemble": ensemble, "temperatures": [0.951, 1.187, 1.288, 1.636, 2.025, 2.231]}

@@ -14,7 +14,6 @@ from omegafarm.core.dynamics import Dynamics
 from omegafarm.core.preparation import constrained
 from omegafarm.core.replica import trajectory
 from omegafarm.core.state import State
-from omegafarm.farm import run
 
 pytestmark = pytest.mark.validation
 
@@ -28,15 +27,21 @@ INTEGRATED = {
 
 
 @pytest.mark.parametrize("particles", INTEGRATED)
-def test_square_well_coefficients(ray, tmp_path, particles):
+def test_square_well_coefficients(simulate, record, particles):
+    """The polynomial of square wells.
+
+    Width 1.5, with the ladder of `configs/square-well.toml`: two and four particles in a cube of side 3, and three in a
+    periodic box of side 3.5. The rows are the default method's, and the test holds all three methods to the reference.
+    """
     overrides, expected = INTEGRATED[particles]
-    store = run(EXAMPLE, tmp_path / "out", overrides=overrides).load()
+    store = simulate(EXAMPLE, **overrides).load()
     assert audit(store)["passed"].all()
-    for method in METHODS:
-        fit = polynomial(store, method)
-        print(particles, method, fit["coefficient"].values, fit["coefficient_err"].values, fit.notes)
-        assert np.abs(deviations(fit, "coefficient", expected, 5e-4 * np.array(expected))).max() < 4
-        assert method != "histogram" or fit["ln_coefficient_err"].max() < 0.03
+    fits, rounding = {method: polynomial(store, method) for method in METHODS}, 5e-4 * np.array(expected)
+    places = [f"N = {particles}, E^{power}" for power in range(len(expected) - 1)]
+    record.column(fits["histogram"].isel(power=slice(-1)), "coefficient", places, expected[:-1], 0, "integration")
+    assert fits["histogram"]["ln_coefficient_err"].max() < 0.03
+    for method, fit in fits.items():
+        assert np.abs(deviations(fit, "coefficient", expected, rounding)).max() < 4, method
 
 
 @pytest.mark.parametrize(
@@ -47,13 +52,16 @@ def test_square_well_coefficients(ray, tmp_path, particles):
     ],
     ids=["4", "32"],
 )
-def test_predictions_off_the_ladder_cover_over_seeds(ray, tmp_path, system, ladder, seeds, duration):
-    """Every rung has its own seed. Each fit's <K> is compared with that of runs of its own at the other energies."""
+def test_predictions_off_the_ladder_cover_over_seeds(simulate, record, system, ladder, seeds, duration):
+    """The polynomial's error bars over seeds.
+
+    Fits to four rungs predict ⟨K⟩ at four other energies, which are also run. The rows give the scatter over 24 seeds
+    (N = 4) or 16 (N = 32) divided by the claimed error. Four values of ⟨K⟩ leave most of a polynomial of degree 48
+    open. `caloric` counts that in its errors though no seed changes it, so they exceed the scatter.
+    """
     others = [0.1, 0.8, 2.5, 10.0]
     config = {"seed": 1, "system": system, "potential": WELL, "run": {"duration": duration, "sample_interval": 0.5}}
-    store = run(
-        config | {"ladder": {"ensemble": "nve", "energies": (ladder + others) * seeds}}, tmp_path / "out"
-    ).load()
+    store = simulate(config | {"ladder": {"ensemble": "nve", "energies": (ladder + others) * seeds}}).load()
     rungs = np.arange(8 * seeds).reshape(seeds, 8)
     means = store["kinetic_energy"].values.mean(axis=1)[rungs[:, 4:]] / system["particles"]
     direct, direct_err = means.mean(axis=0), means.std(axis=0, ddof=1) / np.sqrt(seeds)
@@ -64,16 +72,20 @@ def test_predictions_off_the_ladder_cover_over_seeds(ray, tmp_path, system, ladd
         scatter = np.var([each["ln_coefficient"] for each in logarithms], axis=0, ddof=1)
         claimed = np.mean([each["ln_coefficient_err"] ** 2 for each in logarithms], axis=0)
         spreads = np.sqrt([np.mean(z**2), np.mean(scatter / claimed)])
-        print(method, "scatter over error, of <K> and ln A:", spreads, "within two errors:", np.mean(np.abs(z) < 2))
-        print("errors of <K>/N:", fits[0]["kinetic_energy_err"].values, "of", direct)
+        found = f"⟨K⟩ {spreads[0]:.2f}, ln A {spreads[1]:.2f}; {np.mean(np.abs(z) < 2):.0%} of ⟨K⟩ within two errors"
+        record.text(f"N = {system['particles']}, `{method}`", found, "1, 1; 95%")
         assert spreads.max() < 1 + 3 / np.sqrt(2 * seeds)
         # With so few rungs, the caloric errors are mostly what the rungs leave open, which no seed changes.
         assert method == "caloric" or spreads.min() > 1 - 3 / np.sqrt(2 * seeds)
 
 
 @needs_shared
-def test_hard_sphere_pressures(ray, tmp_path):
-    """Allen and Tildesley (2017), N = 256, at kT = 2K / (3N - 3) = 1."""
+def test_hard_sphere_pressures(simulate, record):
+    """The pressure of hard spheres.
+
+    256 spheres at kT = 2K / (3N - 3) = 1, against the molecular dynamics in the examples of Allen and Tildesley (2017).
+    The test also holds them to those examples' Monte Carlo.
+    """
     table = reference("hard_spheres_allen_tildesley.csv")
     config = {
         "seed": 1,
@@ -82,8 +94,9 @@ def test_hard_sphere_pressures(ray, tmp_path):
         "ladder": {"ensemble": "nve", "energies": [1.5 * 255 / 256], "densities": table["rho"].tolist()},
         "run": {"duration": 3000, "sample_interval": 0.5},
     }
-    found = thermo(run(config, tmp_path / "out"))
-    print(found["pressure"].values, found["pressure_err"].values)
+    found = thermo(simulate(config))
+    places = [f"density {density:g}" for density in table["rho"]]
+    record.column(found, "pressure", places, table["P_md"].values, table["P_md_err"].values, "Allen and Tildesley")
     for column in ("P_md", "P_md_py", "P_mc"):
         error = np.hypot(table[f"{column}_err"].values, 0.001 / np.sqrt(12))  # with that of three decimals
         assert np.abs(deviations(found, "pressure", table[column].values, error)).max() < 4, column
@@ -97,7 +110,12 @@ def test_hard_sphere_pressures(ray, tmp_path):
     ],
     ids=["periodic", "connected"],
 )
-def test_invariants_after_1e8_collisions(section):
+def test_invariants_after_1e8_collisions(record, section):
+    """Hard cores after 10⁸ collisions.
+
+    A mixture of square wells: 48 in a periodic box, and 8 as a connected cluster that moves and spins. The rows give
+    the largest error of each conserved quantity over its thermal size. No cores overlap at the end.
+    """
     count = 24 if "density" in section else 4
     species = {"A": {"count": count}, "B": {"count": count, "sigma": 0.8, "mass": 0.37}}
     system, x = system_of({"system": section, "species": species, "potential": WELL})
@@ -110,7 +128,8 @@ def test_invariants_after_1e8_collisions(section):
     energy = series["kinetic_energy"] + series["potential_energy"] + series.get("rotational_energy", 0)
     errors = {name: values.max() for name, values in series.items() if name.endswith("_error")}
     errors["energy"] = np.ptp(energy) / series["kinetic_energy"].mean()
-    print(errors)
+    for name, error in errors.items():
+        record.text(f"{name.removesuffix('_error').replace('_', ' ')}, {system.boundary}", f"{error:.0e}")
     assert max(errors["energy"], errors["momentum_error"]) < 1e-10
     assert errors.get("angular_momentum_error", 0) < 1e-8
     x, (i, j) = path.phase()[0], np.triu_indices(system.particles, 1)
