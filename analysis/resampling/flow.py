@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 from scipy.stats import qmc
 from sklearn.decomposition import PCA
 
@@ -129,24 +129,38 @@ def _rotation(x: Array, rng: np.random.Generator) -> tuple[str, Affine]:
     return "search", Affine(centre, axes @ principal.matrix)
 
 
+def _moments(x: Array, weights: Array) -> tuple[Array, Array]:
+    """The weighted mean, and the symmetric root of the covariance."""
+    mean = x @ weights
+    values, axes = np.linalg.eigh(((x - mean[:, None]) * weights) @ (x - mean[:, None]).T)
+    return mean, (axes * np.sqrt(np.maximum(values, 1e-14))) @ axes.T
+
+
+def _normal_quadrature(variables: int) -> tuple[Array, Array]:
+    """Points and weights with exact mean and covariance. They spread wide, since tails can hold much of a variance."""
+    width = np.sqrt(1 + 1.5 / variables)
+    uniform = qmc.Sobol(variables, seed=0).random(QUADRATURE_POINTS).T
+    points = width * ndtri(np.clip(uniform, 1e-12, 1 - 1e-12))
+    weights = softmax((width**-2 - 1) * (points**2).sum(axis=0) / 2)
+    mean, root = _moments(points, weights)
+    return np.linalg.solve(root, points - mean[:, None]), weights
+
+
 def _moment_correction(layers: list[Layer], x: Array) -> list[Layer]:
     """The small linear map that gives new samples the mean and covariance of the fitted ones.
 
-    Heat capacities are variances, and splines alone miss those by a percent or so. A large gap is left as it
-    is: it means that a few outliers make the variance, and closing it would distort all the rest.
+    Heat capacities are variances, and splines alone miss those by a percent or so; by ten on a curved ridge. Where a
+    few outliers make the variance a large gap is left as it is, since closing it would distort all the rest.
     """
     variables, count = x.shape
-    points = qmc.Sobol(variables, seed=0).random(QUADRATURE_POINTS).T
-    normal = ndtri(np.clip(points, 1e-12, 1 - 1e-12))
-    model = backward(layers, whitener(normal) @ (normal - normal.mean(axis=1, keepdims=True)))
+    points, weights = _normal_quadrature(variables)
     whiten = Affine(x.mean(axis=1), whitener(x))
-    model = whiten.forward(model)[0]
-    stretch = np.linalg.inv(whitener(model))
+    mean, stretch = _moments(whiten.forward(backward(layers, points))[0], weights)
     matrix = np.linalg.inv(whiten.matrix) @ stretch @ whiten.matrix
-    centre = whiten.backward(model.mean(axis=1, keepdims=True))[:, 0]
-    correction = Affine(x.mean(axis=1) - np.linalg.solve(matrix, centre), matrix)
+    correction = Affine(x.mean(axis=1) - np.linalg.solve(matrix, whiten.backward(mean[:, None])[:, 0]), matrix)
     before, after = np.sort(thinned(x)), np.sort(correction.backward(thinned(x)))
     ranks = np.array([np.searchsorted(old, new) for old, new in zip(before, after, strict=True)])
     passed = np.abs(ranks - np.arange(before.shape[1])).max() / before.shape[1]  # Kolmogorov's distance
-    small = max(np.abs(stretch - np.eye(variables)).max(), 2 * passed) <= max(0.05, 3 / np.sqrt(count))
-    return [correction] if small else []
+    variance_error = (whiten.forward(x)[0] ** 2).std(axis=1).max() / np.sqrt(count)
+    allowed = max(0.25 if variance_error < 0.1 else 0.05, 3 / np.sqrt(count))
+    return [correction] if max(np.abs(stretch - np.eye(variables)).max(), 2 * passed) <= allowed else []
