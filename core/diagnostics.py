@@ -11,6 +11,7 @@ from .system import System
 VELOCITY_EDGE = 5.0  # of the histograms, in standard deviations
 VELOCITY_BINS, DISTANCE_BINS = 50, 100
 _CENTRES = 256  # particles around which the pair distribution is taken
+_MOST_AT_ONCE = 2**21  # bytes of snapshots, whose work arrays are several times as large
 
 
 def _velocity_histograms(scaled: np.ndarray, bins: int) -> np.ndarray:
@@ -39,6 +40,9 @@ def velocity_distribution(system: System, phases: np.ndarray) -> np.ndarray:
 
 def h_functions(system: System, phases: np.ndarray, seeds: Sequence[tuple[int, ...]]) -> tuple[np.ndarray, np.ndarray]:
     """Boltzmann's H of each snapshot (Chang 2003, 17), and the same biased estimate from Maxwell's distribution."""
+    if len(phases) > 1 and phases.nbytes > _MOST_AT_ONCE:
+        halves = [h_functions(system, phases[k], seeds[k]) for k in np.s_[: len(seeds) // 2, len(seeds) // 2 :]]
+        return np.append(halves[0][0], halves[1][0]), np.append(halves[0][1], halves[1][1])
     bins = int(np.clip(2 * (3 * system.particles) ** (1 / 3), 8, 64))
     draws = np.array([np.random.default_rng(seed).standard_normal((system.particles, 3)) for seed in seeds])
     maxwell = draws.reshape(phases[:, 1].shape) / np.sqrt(system.particle_masses[:, None])

@@ -39,7 +39,14 @@ class Landscape:
         copy_in(path.particles, 0, np.ascontiguousarray(positions))
         tolerance, most = precision * self.depth / length, 2000 + 20 * self.system.particles
         energy = quench(path.particles, path.pairs, path.field, self._work, 0.4 * length, tolerance, most)
-        return (energy if math.isfinite(energy) else math.inf), path.phase()[0]
+        found = path.phase()[0]
+        return (energy if math.isfinite(energy) and not self._has_collapsed(energy, found) else math.inf), found
+
+    def _has_collapsed(self, energy: float, positions: np.ndarray) -> bool:
+        """A pair has crossed the barrier of a core such as exp-6, behind which the potential has no bottom."""
+        if energy > -12 * self.depth * self.system.particles:
+            return False
+        return bool(KDTree(positions).query_pairs(0.3 * self.system.spacing))
 
     def forces(self, positions: np.ndarray) -> np.ndarray:
         copy_in(self._path.particles, 0, positions)

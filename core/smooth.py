@@ -57,7 +57,7 @@ class SmoothTrajectory(Trajectory):
         self._lay_out(state, [np.array(row) for row in rows], system.interaction, elastic)
         self._walls, self._cursor = _walls(system, state, dynamics.timestep), np.zeros(3, np.int64)
         self._splitting = np.array(dynamics.splitting, float) * [1, dynamics.timestep]
-        vectors = np.empty((2 * self.tracks_motion, system.particles, 3))
+        vectors = np.empty((2 * (self.tracks_motion or dynamics.thermostat == "nose-hoover"), system.particles, 3))
         self._body = Body(vectors, self._masses, self._pivot, self._fixed)
         self._bath = Bath(
             float(dynamics.kT),

@@ -9,7 +9,7 @@ from .jit import helper, kernel
 from .lanes import WIDTH, load, splat, store, total
 from .neighbours import PairList, Particles
 
-HISTORY = 6
+HISTORY = 6  # two numbers for each must fit the shortest row, of 3 * WIDTH
 _DIRECTION, _FORCES, _NUMBERS = range(2 * HISTORY, 2 * HISTORY + 3)
 WORK_ROWS = 2 * HISTORY + 3  # moves, changes of gradient, and those three
 
@@ -46,10 +46,10 @@ def _choose_direction(work: np.ndarray, forces: np.ndarray, known: int, softness
 
 
 @helper
-def _energy(particles: Particles, pairs: PairList, field: Field, work: np.ndarray) -> float:
+def _energy(particles: Particles, pairs: PairList, field: Field) -> float:
     compute_forces(particles, pairs, field)
-    compute_energies(particles, pairs, field, work[_NUMBERS, 2 * HISTORY :])
-    return work[_NUMBERS, 2 * HISTORY]
+    compute_energies(particles, pairs, field, field.spare)
+    return field.spare[0]
 
 
 @kernel
@@ -58,7 +58,7 @@ def quench(
 ) -> float:
     """Move by at most `longest` at a time until the norm of the forces is below `tolerance`. Returns U."""
     x, forces, direction, before = particles.phase[0], particles.forces, work[_DIRECTION], work[_FORCES]
-    energy, known = _energy(particles, pairs, field, work), 0
+    energy, known = _energy(particles, pairs, field), 0
     softness = 0.1 * longest / math.sqrt(_dot(forces, forces) + tolerance**2)
     for _ in range(most):
         if not _dot(forces, forces) > tolerance**2:
@@ -69,7 +69,7 @@ def quench(
         taken = 0.0
         for _ in range(12):
             _combine(x, 1.0, x, step - taken, direction)
-            taken, trial = step, _energy(particles, pairs, field, work)
+            taken, trial = step, _energy(particles, pairs, field)
             if trial <= energy + 1e-13 * abs(energy):
                 break
             step /= 4

@@ -91,20 +91,43 @@ def _has_blown_up(particles: Particles, walls: Walls, sample: np.ndarray, isolat
     return strayed or not math.isfinite(energy) or largest(fastest) > walls.speed_limit**2
 
 
+@light
+def _fixed_energy(body: Body, found: np.ndarray) -> float:
+    """The kinetic energy in the momentum and the angular momentum, as far as they are conserved."""
+    twice = 0.0
+    for axis in range(3):
+        twice += 0.0 if math.isnan(body.fixed[0, 0]) else body.masses.sum() * found[VELOCITY + axis] ** 2
+        twice += 0.0 if math.isnan(body.fixed[1, 0]) else found[SPIN + axis] * found[TURNING + axis]
+    return twice / 2
+
+
+@helper
+def _restore(particles: Particles, body: Body, sample: np.ndarray, kinetic: float) -> None:
+    """The fixed momenta, and this kinetic energy unless it is NaN."""
+    found = sample[COLUMNS - MOMENTS :]
+    constrain(body.vectors[0], body.vectors[1], body.masses, body.pivot, body.fixed, kinetic, found)
+    copy_in(particles, 1, body.vectors[1])
+    _note_motion(particles, body, sample)
+
+
 @helper
 def _make_good(particles: Particles, walls: Walls, body: Body, sample: np.ndarray) -> None:
     """A bounce costs a little energy, of second order in the time step. Scaling gives it back, lest it add up."""
-    ledger, found = walls.ledger, sample[COLUMNS - MOMENTS :]
-    energy = sample[KINETIC] + sample[POTENTIAL] - sample[CUTOFF]
-    kinetic = sample[KINETIC] + ledger[0] - energy
-    for axis in range(3):
-        kinetic -= 0.0 if math.isnan(body.fixed[0, 0]) else body.masses.sum() * found[VELOCITY + axis] ** 2 / 2
-        kinetic -= 0.0 if math.isnan(body.fixed[1, 0]) else found[SPIN + axis] * found[TURNING + axis] / 2
+    ledger, energy = walls.ledger, sample[KINETIC] + sample[POTENTIAL] - sample[CUTOFF]
+    kinetic = sample[KINETIC] + ledger[0] - energy - _fixed_energy(body, sample[COLUMNS - MOMENTS :])
     if kinetic > abs(energy - ledger[0]):
-        constrain(body.vectors[0], body.vectors[1], body.masses, body.pivot, body.fixed, kinetic, found)
-        copy_in(particles, 1, body.vectors[1])
-        _note_motion(particles, body, sample)
+        _restore(particles, body, sample, kinetic)
         ledger[2] = 0
+
+
+@helper
+def _clear_rounding(particles: Particles, body: Body, sample: np.ndarray) -> None:
+    """A chain scales the momenta's rounding errors by a factor whose logarithm walks at random, until they are thermal.
+
+    Anything larger than rounding is left for the audit to find.
+    """
+    if 1e-24 < _fixed_energy(body, sample[COLUMNS - MOMENTS :]) / sample[KINETIC] < 1e-8:
+        _restore(particles, body, sample, np.nan)
 
 
 @kernel
@@ -178,4 +201,6 @@ def integrate(
             return BLOWN
         if thermostat < 0 and walls.ledger[2]:
             _make_good(particles, walls, body, sample)
+        if thermostat == CHAIN and every:
+            _clear_rounding(particles, body, sample)
     return OK

@@ -54,10 +54,16 @@ class Interaction(NamedTuple):
     constants: Constants
     range: float  # no program has a result beyond it
 
+    @property
+    def embedded(self) -> bool:
+        return len(self.programs) > 3
+
 
 def _beyond_cutoff(potential: PairPotential, u: Expression, v: float) -> np.ndarray:
     """The integral of u over all space beyond the cutoff, for each pair of species."""
     cutoff = potential.cutoff
+    if u.is_zero:  # no error is below a tolerance of zero, so the quadrature would go on to its limit
+        return np.zeros_like(cutoff)
     nearest = cutoff / potential.end
 
     def integrand(t: float) -> np.ndarray:  # over cutoff / r, in which inverse powers are polynomials

@@ -11,6 +11,7 @@ from .interaction import PairPotential
 class Well(NamedTuple):
     depth: float  # of one bond; 0 for a repulsive potential
     spacing: float  # the cube root of a condensed particle's volume; NaN for a smooth repulsive potential
+    binds: bool = False  # a smooth potential that is not cut off at the bottom of its well
 
 
 def well(potential: PairPotential | HardCores, v: float) -> Well:
@@ -21,7 +22,7 @@ def well(potential: PairPotential | HardCores, v: float) -> Well:
     r = np.geomspace(np.maximum(outer / 1000, potential.start), outer, 2000)
     with np.errstate(all="ignore"):
         bond = np.broadcast_to(potential.u(r, v) - np.sqrt(potential.density(r, v) / 3), r.shape)
-    depths, spacings = [], []
+    depths, spacings, binds = [], [], False
     for kind in range(len(outer)):
         e, x = np.append(bond[:, kind, kind], np.inf if bond[-1, kind, kind] < 0 else -np.inf), r[:, kind, kind]
         minima = 1 + np.flatnonzero((e[1:-1] < e[:-2]) & (e[1:-1] <= e[2:]))  # not a plunge towards r = 0
@@ -31,4 +32,5 @@ def well(potential: PairPotential | HardCores, v: float) -> Well:
             stiffness = (e[k - 1] - 2 * e[k] + e[k + 1]) / np.log(x[1] / x[0]) ** 2 / 72
             depths.append(-e[k] if -e[k] > 0.01 * stiffness or np.isinf(stiffness) else stiffness)
             spacings.append(x[k] / 2 ** (1 / 6))
-    return Well(float(max(depths, default=0)), float(np.mean(spacings)) if spacings else np.nan)
+            binds |= bool(x[k] < 0.99 * x[-1])
+    return Well(float(max(depths, default=0)), float(np.mean(spacings)) if spacings else np.nan, binds)

@@ -88,11 +88,11 @@ class Job:
         job.__dict__.update(sampling=self.sampling, _starts=self._starts)
         return job
 
-    @property
+    @cached_property
     def melts_first(self) -> bool:
         """A lattice that nobody asked for is heated first, lest it survive as a superheated crystal."""
-        section = self.model.config.system
-        return not section.given("lattice", "structure") and not self.model.cluster
+        chosen = self.model.config.system.given("lattice", "structure")
+        return not chosen and any(self.model.cluster_start(system) is None for system in self.systems)
 
     @property
     def most_records(self) -> int:
@@ -106,8 +106,7 @@ class Job:
             return 6e-8 * count
         reach = min(system.interaction.range, EVERYWHERE) / system.spacing
         partners = count if system.boundary == "free" else min(count, 4.2 * (reach + 1) ** 3) + 10
-        embedded = len(system.interaction.programs) > 3
-        return 1e-7 + count * (1e-8 + 5e-10 * partners) * (3 if embedded else 1)
+        return 1e-7 + count * (1e-8 + 5e-10 * partners) * (3 if system.interaction.embedded else 1)
 
     def block(self, every: int, looks_every: int) -> int:
         """How many samples, `every` steps apart, make a block: a power of two, to fit the store's chunks."""
@@ -160,11 +159,15 @@ class Job:
                 self._below(rungs[0], min(energies))
 
 
+def run_sections(config: Config) -> tuple[LadderSection, RunSection]:
+    if config.ladder is None or config.run is None:
+        raise InputError(f"{'ladder' if config.ladder is None else 'run'}: missing. A run needs that section.")
+    return config.ladder, config.run
+
+
 def prepare(config: Config, inputs: Inputs) -> Job:
     """A ladder that places itself has, so far, its two ends."""
-    ladder, run = config.ladder, config.run
-    if ladder is None or run is None:
-        raise InputError(f"{'ladder' if ladder is None else 'run'}: missing. A run needs that section.")
+    ladder, run = run_sections(config)
     model = build_model(config, inputs)
     job = Job(model, ladder, run, inputs.digests, [model.system(box) for box in model.geometry.boxes], [])
     job = job.with_targets(ladder.values(ladder.target_key))

@@ -80,7 +80,7 @@ class Model:
     def landscape(self) -> Landscape:
         """The particles as a free cluster."""
         count, potential = len(self.species), self.potential
-        if not isinstance(potential, PairPotential) or not self.well.depth:
+        if not isinstance(potential, PairPotential) or not self.well.binds:
             raise InputError("potential.kind: only a smooth potential with a well has a minimum to search for.")
         if self._needs_volume:
             raise InputError(_NO_VOLUME)
@@ -109,20 +109,24 @@ class Model:
         """The minimum that a cluster starts from, or that its given start belongs to."""
         section, count = self.config.system, len(self.species)
         chosen = section.given("structure", "lattice")
-        if self.config.hard or not self.well.depth or section.boundary == "periodic":
+        if not self.well.binds or section.boundary == "periodic":
             return None
         if section.boundary != "free" and (chosen or count > SMALL_CLUSTER or self._needs_volume):
             return None
-        return self.minimum(0 if chosen else default_hops(count))[0]
+        found = self.minimum(0 if chosen else default_hops(count))[0]
+        return found if np.linalg.norm(found.positions, axis=1).max() < (section.container or np.inf) else None
+
+    def cluster_start(self, system: System) -> np.ndarray | None:
+        """That minimum between this system's walls, if it fits and no other start was chosen."""
+        if self.config.system.given("structure", "lattice") or not self.cluster:
+            return None
+        found = self.cluster.positions
+        return found if system.boundary == "free" else placed_within(system.boundary, found, system.box)
 
     def start(self, system: System) -> np.ndarray:
         """Positions that every wall and core allows."""
-        section, positions = self.config.system, self.geometry.fractions * system.box
-        if not section.given("structure", "lattice") and self.cluster:
-            found = self.cluster.positions
-            placed = found if section.boundary == "free" else placed_within(section.boundary, found, system.box)
-            fits = placed is not None and np.linalg.norm(found, axis=1).max() < (section.container or np.inf)
-            positions = placed if placed is not None and fits else positions
+        section, cluster = self.config.system, self.cluster_start(system)
+        positions = self.geometry.fractions * system.box if cluster is None else cluster
         if section.boundary == "free":
             positions = positions - np.average(positions, axis=0, weights=system.particle_masses)
         if system.hard:

@@ -109,8 +109,10 @@ def pair_potential(section: SmoothSection, mixture: Mixture, inputs: Inputs) -> 
             u = potentials.tabulated(tables)
             start, end = (np.array([[table[row, 0] for table in line] for line in tables]) for row in (0, -1))
     periodic = mixture.config.system.boundary == "periodic"
-    unstated = None if periodic else min(EVERYWHERE, float(np.min(end)))
+    unstated = None if periodic else min(EVERYWHERE, float(np.max(end)))
     cutoff = mixture.matrix("cutoff", section.cutoff or unstated, "potential.cutoff")
+    if not section.cutoff:  # each table reaches to its own end
+        cutoff = np.where(cutoff == unstated, np.minimum(cutoff, end), cutoff)
     usual: Truncation = "tail" if periodic and density.is_zero else "shift" if cutoff.min() < EVERYWHERE else "none"
     if ((cutoff > end * (1 + 1e-12)) | (cutoff <= start)).any():
         raise InputError(

@@ -58,7 +58,7 @@ def check_start(
     distances, partners = KDTree(positions, boxsize=box).query(positions, k=2)
     distances = distances[:, 1]
     partners = np.where(partners[:, 0] == np.arange(len(positions)), partners[:, 1], partners[:, 0])
-    count, (depth, spacing) = len(potential.cutoff), well(potential, v)
+    count, (depth, spacing, _) = len(potential.cutoff), well(potential, v)
     usual = float(np.nanmax([np.median(distances), spacing / 2, 1e-3]))
     check_smooth(potential, usual, v)
     kinds = species * count + species[partners]

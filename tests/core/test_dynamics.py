@@ -169,3 +169,17 @@ def test_too_long_a_step_blows_up(config):
     system, state = started(config, Dynamics(0.2), 2.0)
     with pytest.raises(BlowUp):
         advance(system, Dynamics(0.2), state, 100, 10)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [changed(CLUSTER, system__particles=4), changed(SMOOTH, system={"particles": 3, "side": 4.5})],
+    ids=["free", "periodic"],
+)
+def test_a_chain_does_not_blow_rounding_up_into_motion(config):
+    """The logarithm of the factor on the momenta walks by about sqrt(t / damping time) / f, which is 60 here."""
+    dynamics = Dynamics(0.005, "verlet", "nose-hoover", 0.3, 0.1)
+    system, state = started(config, dynamics, 0.3)
+    series, phases = trajectory(system, dynamics, state).run(30_000, 100, np.arange(100, 30_001, 100))
+    assert np.abs(phases[:, 1].sum(axis=1)).max() < 1e-8
+    assert np.max(series.get("angular_momentum_error", 0)) < 1e-8

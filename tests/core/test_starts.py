@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
-from support import CLUSTER, LIQUID, changed, system_of
+from support import CLUSTER, LIQUID, changed, job_of, system_of
 
 from omegafarm.core import diagnostics
 from omegafarm.core.lattice import lattice
-from omegafarm.farm import minimize
+from omegafarm.farm import InputError, minimize
 
 
 @given(st.sampled_from(["fcc", "bcc", "sc", "hcp"]), st.integers(2, 3000))
@@ -71,3 +71,30 @@ def test_normal_modes_of_the_simplices(count, squares):
     stiffness = 72 / 2 ** (1 / 3)
     found = minimize(changed(CLUSTER, system__particles=count, system__mass=2.0))
     np.testing.assert_allclose(found["frequencies"][0] ** 2, np.array(squares) * stiffness / 2, rtol=1e-6)
+
+
+def test_a_quench_keeps_within_its_work_space():
+    job = job_of(changed(CLUSTER, system__particles=3))
+    landscape = job.model.landscape
+    guarded = np.zeros((len(landscape._work) + 1, landscape._work.shape[1]))
+    landscape._work = guarded[:-1]
+    assert landscape.descend(job.positions(job.systems[0]) * 1.1, 1e-6)[0] == pytest.approx(-3)
+    assert not guarded[-1].any()
+
+
+def test_the_search_does_not_fall_into_a_core_without_a_bottom():
+    """Exp-6 with the well of Lennard-Jones. An icosahedron has 42 bonds, and the other pairs add a few more."""
+    potential = {"kind": "custom", "expression": "exp(12 * (1 - r / 1.12)) - 2 * (1.12 / r)**6"}
+    found = minimize(changed(CLUSTER, system__particles=13, potential=potential))
+    assert found["symmetry_order"] == 120
+    assert -50 < found["potential_energy"] < -42
+
+
+def test_a_potential_cut_at_the_bottom_of_its_well_has_no_minimum():
+    with pytest.raises(InputError, match="with a well"):
+        minimize(changed(CLUSTER, potential__cutoff=1.1225))
+
+
+@pytest.mark.parametrize(("side", "melts"), [(6.0, False), (1.8, True)])
+def test_a_lattice_in_place_of_a_cluster_that_does_not_fit_is_melted(side, melts):
+    assert job_of(changed(CLUSTER, system={"particles": 13, "boundary": "box", "side": side})).melts_first == melts

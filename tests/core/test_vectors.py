@@ -61,3 +61,11 @@ def test_with_the_other_width_it_is_vectorized_and_right():
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/core", "-k", chosen]
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert "3 passed" in done.stdout, done.stdout
+
+
+@pytest.mark.validation
+@pytest.mark.skipif(lanes.WIDTH == 4, reason="`make test` has run them with four lanes")
+def test_every_kernel_is_right_with_four_lanes():
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/core", "-k", "not other_width"]
+    done = subprocess.run(command, cwd=ROOT, env=os.environ | {"OMEGAFARM_LANES": "4"}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

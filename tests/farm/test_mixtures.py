@@ -1,5 +1,6 @@
 """Wherever a mixture's values are given, they mean the same."""
 
+import numpy as np
 import oracle
 import pytest
 
@@ -64,3 +65,17 @@ def test_a_few_particles_between_walls_may_have_a_volume_energy():
     assert energy(config, overrides={"potential.volume_energy": "1/v"})["potential_energy"] - plain == pytest.approx(1)
     del config["system"]["lattice"]
     assert energy(config, overrides={"potential.volume_energy": "1/v"})["potential_energy"].notnull()
+
+
+def test_without_a_cutoff_each_table_reaches_to_its_own_end(tmp_path):
+    (tmp_path / "pair.data").write_text(DATA.format(coefficients=""))
+    for name, end in (("short", 1.4), ("long", 3.0)):
+        r = np.linspace(0.4, end, 200)
+        np.savetxt(tmp_path / name, np.column_stack([r, (end - r) ** 2]))
+    potential = {
+        "kind": "custom",
+        "table": str(tmp_path / "short"),
+        "pairs": {"1-2": {"table": str(tmp_path / "long")}},
+    }
+    found = energy({"system": {"boundary": "free"}, "potential": potential}, tmp_path / "pair.data")
+    assert found["potential_energy"] == pytest.approx(1.5**2)
