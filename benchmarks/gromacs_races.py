@@ -22,7 +22,6 @@ liquid
 [ molecules ]
 A {count}
 """
-# The buffer is set by hand: the automatic one assumes the stiffness of real molecules' units.
 SETTINGS = f"""integrator = md
 dt = 0.005
 nsteps = 0
@@ -32,7 +31,7 @@ nstcalcenergy = {EVERY}
 nstenergy = 0
 nstlog = 0
 nstlist = {{nstlist}}
-verlet-buffer-tolerance = -1
+verlet-buffer-tolerance = {{tolerance}}
 rlist = {{rlist}}
 rvdw = 2.5
 rcoulomb = 2.5
@@ -40,7 +39,8 @@ vdw-modifier = none
 DispCorr = EnerPres
 """
 # Steps between lists, and the reach with which few pairs are missed. Ours misses none.
-LISTS = ((10, 2.7), (20, 2.85), (30, 3.0))
+# Without a reach it sets its own at its default tolerance, and may then prune its lists as it goes.
+LISTS = ((10, 2.7), (20, 2.85), (30, 3.0), (10, None), (20, None), (30, None))
 
 
 def _gmx(folder, *arguments):
@@ -48,7 +48,7 @@ def _gmx(folder, *arguments):
 
 
 def _contender(folder, case, nstlist, rlist):
-    count, name = case.system.particles, f"list{nstlist}"
+    count, name = case.system.particles, f"list{nstlist}{'fixed' * bool(rlist)}"
     blocks = {"POSITIONRED": case.state.positions, "VELOCITYRED": case.state.velocities, "BOX": [case.system.box]}
     text = "".join(
         f"{title}\n" + "".join(f"{x:15.9f}{y:15.9f}{z:15.9f}\n" for x, y, z in rows) + "END\n"
@@ -56,7 +56,9 @@ def _contender(folder, case, nstlist, rlist):
     )
     (folder / "start.g96").write_text(f"TITLE\nliquid\nEND\n{text}")
     (folder / "topol.top").write_text(TOPOLOGY.format(count=count))
-    (folder / "run.mdp").write_text(SETTINGS.format(nstlist=nstlist, rlist=rlist))
+    (folder / "run.mdp").write_text(
+        SETTINGS.format(nstlist=nstlist, rlist=rlist or 2.5, tolerance=-1 if rlist else 0.005)
+    )
     _gmx(folder, "grompp", "-f", "run.mdp", "-c", "start.g96", "-o", name, "-maxwarn", 5)
 
     def contender(steps):
@@ -82,7 +84,8 @@ def measure():
         steps = max(60, steps_for(ours) // 60 * 30)
         with tempfile.TemporaryDirectory() as folder:
             contenders = {lists: _contender(Path(folder), case, *lists) for lists in LISTS}
-            best = min(contenders, key=lambda lists: contenders[lists](steps))
+            best = min(contenders, key=lambda lists: min(contenders[lists](steps) for _ in range(2)))
             times = zip(*[(ours(steps), contenders[best](steps)) for _ in range(ROUNDS)], strict=True)
-            rows.append(row(f"liquid, N = {particles:,} against GROMACS", *times, 1, f"{build}, nstlist {best[0]}"))
+            settings = f"{build}, nstlist {best[0]}, rlist {best[1] or 'automatic'}"
+            rows.append(row(f"liquid, N = {particles:,} against GROMACS", *times, 1, settings))
     return rows

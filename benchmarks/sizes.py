@@ -24,11 +24,13 @@ peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM
 print(json.dumps([time.perf_counter() - began, 1024 * int(peak.split()[1])]))
 """
 _BLOCKS = """
-from omegafarm.farm.ladder.blocks import produce
+from omegafarm.farm.ladder.blocks import produce, thermalize
 from omegafarm.farm.config.loading import load_config
 from omegafarm.farm.ladder.job import prepare
+from omegafarm.farm.ladder.progress import Progress
 job = prepare(*load_config("configs/lj-fluid.toml", {{"system.particles": {particles}}}))
-state = job.start(job.rungs[1])
+records = job.block(job.sampling.record_every, 1)
+state = thermalize(job.rungs[1], Progress(), job.start(job.rungs[1]), min(records, 16))[0].state
 for first in range({blocks}):
     state = produce(job.rungs[1:2], [state], first, first + 1)[0].state
 """

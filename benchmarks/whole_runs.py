@@ -88,7 +88,7 @@ def _efficiency(name, overrides, target, rounds=3, aim=12.0):
             job = prepare(*load_config(config, overrides | {"run.steps": steps}))
             with open_writer(storage_at(store), layout(job)) as writer:
                 began = time.perf_counter()
-                coordinate(job, writer, lambda: pool, progress=False)
+                coordinate(job, writer, lambda _: pool, progress=False)
                 writer.flush()
                 seconds, states = time.perf_counter() - began, writer.states()
             if steps > 2000:

@@ -163,7 +163,8 @@ class Pool:
                 if actor.node is None:
                     actor.node, self._stillborn = answer[0], 0
                 continue
-            self._longest = max(self._longest, answer[1] * actor.seasoned)
+            # An actor's first block may have compiled. It counts if it was tried before: that may have been too long.
+            self._longest = max(self._longest, answer[1] * (actor.seasoned or task.tries > 0))
             self.compute_seconds, actor.seasoned = self.compute_seconds + answer[1], True
             self._unfinished, self.blocks = self._unfinished - 1, self.blocks + 1
             self.nodes.add(actor.node or "")

@@ -12,7 +12,9 @@ from typing import Any, TextIO
 
 from ...core.errors import InputError
 from ..config.loading import ConfigSource, Inputs, load_config
+from ..costs.resources import check_workers
 from ..errors import RunError
+from ..ladder.job import run_sections
 from ..store.storage import StorePath
 from .cluster import copy_package, require_lasting
 from .local_ray import environment
@@ -105,11 +107,9 @@ def submit(
     This package, the config and the files that it names are sent along. `out` is an absolute path on the head
     node, or an object store's URL. `variables` are set in the job's environment. The rest is as for `run`.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers: at least 1 is needed, got {workers}.")
+    check_workers(workers)
     checked, inputs = load_config(config, overrides)
-    if checked.ladder is None or checked.run is None:
-        raise InputError(f"{'ladder' if checked.ladder is None else 'run'}: missing. A run needs that section.")
+    run_sections(checked)
     require_lasting(out, submitted=True)
     try:
         import aiohttp  # noqa: F401  (of ray[default])

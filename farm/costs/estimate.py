@@ -14,6 +14,8 @@ from ...core.errors import InputError
 from ...core.units import UNITS
 from ..config.loading import ConfigSource, load_config
 from ..ladder import blocks
+from ..ladder.exchange import groups
+from ..ladder.exchange_coordinator import Schedule
 from ..ladder.job import Job, prepare
 from ..ladder.placement import respace, separations
 from ..ladder.progress import Progress, Stage
@@ -110,13 +112,14 @@ def dry_run(
     It takes a few seconds, starts no Ray and writes no store; `out` only tells which disk must have the room. The
     time allows for the shortest thermalization, and the disk for no compression. See the attribute `notes`.
     """
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers: at least 1 is needed, got {workers}.")
     job = prepare(*load_config(config, overrides))
     if job.ladder.places_itself and job.ladder.temperatures:
         job = _with_likely_rungs(job)
-    plan, rungs, cpus = layout(job, with_minimum=False), len(job.rungs), resources.cpus()
-    workers = min(workers or cpus, rungs)
+    plan, rungs = layout(job, with_minimum=False), len(job.rungs)
+    workers = min(resources.local_workers(workers, job.run.threads), rungs)
+    side_by_side = resources.local_workers(None, job.run.threads)
+    if job.ladder.exchange:
+        side_by_side = min(side_by_side, len(job.systems) * len(groups(len(job.targets), Schedule(job).group, 0)))
     resources.require_memory(memory_needed(job, 0), "system.particles", "Use fewer particles, or a shorter cutoff.")
     job.warm_up()
     tried = np.unique(np.linspace(0, rungs - 1, TRIED_RUNGS).round().astype(int))
@@ -124,7 +127,7 @@ def dry_run(
     warming, step = (np.interp(np.arange(rungs), tried, column) for column in costs.T)
     records, steps = _fewest_records(job), job.run.samples * job.sampling.sample_every
     each = warming * records * job.sampling.record_every + step * (steps + (job.ladder.mixing_steps or 0))
-    seconds = START_SECONDS + max(_longest_share(each, workers), each.sum() / cpus)
+    seconds = START_SECONDS + max(_longest_share(each, workers), each.sum() / side_by_side)
     memory = max(memory_needed(job, workers), 3 * plan.bytes_per_rung("sample"))
     traces = plan.bytes_per_rung("record") * records / plan.sizes["record"]
     disk = rungs * (plan.bytes_per_rung("sample", "frame", "snapshot") + traces + job.particles * resources.STATE_BYTES)

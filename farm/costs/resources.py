@@ -27,6 +27,17 @@ def cpus() -> int:
     return max(1, min(count, int(quota[0] / quota[1]))) if quota else count
 
 
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: at least 1 is needed, got {workers}.")
+
+
+def local_workers(workers: int | None, threads: int) -> int:
+    """As many as were asked for, or else as this machine has CPUs for."""
+    check_workers(workers)
+    return workers or max(1, cpus() // threads)
+
+
 def size(count: float) -> str:
     """Of so many bytes."""
     return f"{count / 1e6:.3g} MB" if count < 999e6 else f"{count / 1e9:.3g} GB"

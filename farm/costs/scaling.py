@@ -50,7 +50,7 @@ def _thermalized(job: Job, pool: Pool, folder: Path, progress: bool) -> tuple[Jo
     """The placed ladder, and what each of its rungs starts production from."""
     brief = replace(job, run=job.run.model_copy(update={"steps": job.sampling.sample_every, "duration": None}))
     with open_writer(storage_at(folder / "start.zarr"), layout(brief, not job.ladder.places_itself)) as writer:
-        targets = coordinate(brief, writer, lambda: pool, progress).targets
+        targets = coordinate(brief, writer, lambda _: pool, progress).targets
         reached, states = writer.progress(), writer.states()
     for rung, each in enumerate(reached):
         if each.phase != "done":
@@ -86,7 +86,7 @@ def _time(job: Job, starts: list[Start], pool: Pool, folder: Path) -> Timing:
         writer.seconds = writer.delay = pool.compute_seconds = pool.blocks = 0
         pool.nodes.clear()
         began, thread = time.perf_counter(), time.thread_time()
-        coordinate(job, writer, lambda: pool, progress=False)
+        coordinate(job, writer, lambda _: pool, progress=False)
         writer.flush()
         seconds, thread = time.perf_counter() - began, time.thread_time() - thread
         if failed := [each.note for each in writer.progress() if each.phase == "failed"]:
@@ -151,7 +151,7 @@ def scale(
     address, job = cluster_address(address), prepare(*load_config(config, overrides))
     job = replace(job, run=job.run.model_copy(update={"precision": {}}))
     threads = job.run.threads
-    busy = counts[-1] if idle is None else min(counts[-1], max(1, resources.cpus() // threads))
+    busy = counts[-1] if idle is None else min(counts[-1], resources.local_workers(None, threads))
     with tempfile.TemporaryDirectory(prefix="omegafarm-scale-") as temporary:
         folder, largest = Path(temporary), job.with_targets(job.targets * (counts[-1] if weak else 1))
         require_room(largest, layout(largest, with_minimum=False), storage_at(folder), 0 if address else counts[-1])

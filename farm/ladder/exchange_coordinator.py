@@ -49,12 +49,13 @@ class Schedule:
 class ExchangeCoordinator:
     def __init__(self, job: Job, writer: Writer, report: Report) -> None:
         self.job, self.writer, self.report, self.schedule = job, writer, report, Schedule(job)
-        self.progress = [within_limits(job, progress) for progress in writer.progress()]
-        self.states = [State.from_arrays(state) if state else None for state in writer.states()]
+        stored = writer.checkpoint()
+        self.progress = [within_limits(job, progress) for progress in stored.progress]
+        self.states = [State.from_arrays(state) if state else None for state in stored.states]
         count = len(job.rungs)
         # `replica` says who is on each rung; `heading` whether each replica last touched the bottom (1) or top (-1).
         fresh = {"replica": np.arange(count), "heading": np.zeros(count, int), "mixed": np.array(0)}
-        self.shared = writer.exchange_state() or fresh | {
+        self.shared = stored.shared or fresh | {
             "history": np.zeros((MIXING_BINS, count)),
             "settled": np.array(False),
         }
@@ -65,7 +66,7 @@ class ExchangeCoordinator:
     @property
     def active(self) -> list[int]:
         """While any rung has not come as far as the mixing, there are none."""
-        if any(each.stage != "mix" and each.phase != "failed" for each in self.progress):
+        if any(each.holds_up_exchange for each in self.progress):
             return []
         return [k for k, each in enumerate(self.progress) if each.phase in ("thermalizing", "production")]
 
@@ -76,8 +77,7 @@ class ExchangeCoordinator:
 
     def _limit_mixing(self) -> None:
         steps = int(self.shared["mixed"]) * self.job.sampling.sample_every
-        held = any(each.stage != "mix" and each.phase != "failed" for each in self.progress)
-        over = held or steps >= self.job.run.max_thermalization_steps
+        over = steps >= self.job.run.max_thermalization_steps
         for k, each in enumerate(self.progress):
             if each.stage == "mix" and each.phase in ("thermalizing", "unthermalized"):
                 self.progress[k] = replace(each, phase="unthermalized" if over else "thermalizing", mixing_steps=steps)
@@ -139,7 +139,7 @@ class ExchangeCoordinator:
             reason = mixing_objection(history[:, self.active])
             self.shared |= {"history": np.zeros_like(history), "settled": np.array(reason is None)}
             for k in self.active:
-                self.progress[k] = replace(self.progress[k], note=reason or "")
+                self.progress[k] = replace(self.progress[k], mixing_note=reason or "")
         # A least wait lasts until the next check, unless that lies beyond the cap.
         decisive = first + schedule.epoch == check or check * every > run.max_thermalization_steps
         steps = (first + schedule.epoch) * every
@@ -148,7 +148,7 @@ class ExchangeCoordinator:
             for k in self.active:
                 note = "" if settled or k != self.active[0] else UNCONFIRMED
                 started = replace(self.progress[k], phase="production", next_check=0, mixing_steps=steps)
-                self.progress[k] = replace(started, note=note)
+                self.progress[k] = replace(started, mixing_note=note)
         self._limit_mixing()
 
     def _count_round_trips(self, results: dict[int, Result]) -> None:

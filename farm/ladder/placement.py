@@ -9,7 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.units import UNITS
 from ..actors.pool import Pool
-from ..store.writer import Writer
+from ..store.writer import Writer, stored_targets
 from .blocks import Failure, thermalize
 from .job import Job
 from .progress import Progress
@@ -71,18 +71,20 @@ def _pilot(job: Job, pool: Pool) -> np.ndarray:
     return (sums / (PILOT_RECORDS // 2)).reshape(len(job.systems), -1)
 
 
-def place_rungs(job: Job, writer: Writer, pool: Callable[[], Pool]) -> Job:
+def place_rungs(job: Job, writer: Writer, pool: Callable[[int], Pool]) -> Job:
     """Each round is committed, and the last freezes the ladder."""
     low, high = sorted(job.ladder.values(job.ladder.target_key))
     first = (np.geomspace if job.ladder.temperatures else np.linspace)(low, high, FIRST_COUNT).tolist()
     placement = writer.placement() or {"targets": first, "rounds": 0, "frozen": False}
     while not placement["frozen"]:
         job = job.with_targets(placement["targets"])
-        potential = _pilot(job, pool())
+        potential = _pilot(job, pool(len(job.rungs)))
         lowest = float(potential[:, 0].min()) / job.particles
         origin = 0.0 if job.ladder.temperatures else low - 2 * max(low - lowest, 1e-9 * (high - low))
         targets, even = respace(np.array(job.targets), separations(job, potential), origin)
         rounds = placement["rounds"] + 1
-        placement = {"targets": targets, "rounds": rounds, "frozen": even or rounds >= MOST_ROUNDS}
+        if frozen := even or rounds >= MOST_ROUNDS:  # if only the placement was lost, another CPU may find another
+            targets = stored_targets(writer.storage, len(job.systems)) or targets
+        placement = {"targets": targets, "rounds": rounds, "frozen": frozen}
         writer.commit_placement(placement)
     return job.with_targets(placement["targets"])

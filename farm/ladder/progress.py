@@ -26,6 +26,12 @@ class Progress:
     precise: bool = False
 
     mixing_steps: int = 0  # of exchange, before production
+    mixing_note: str = ""  # why the ladder as a whole is not stationary, or was not shown to be
     attempts: int = 0  # of exchange with the next rung, in production
     accepted: int = 0
     round_trips: int = 0  # of the replica that started on this rung
+
+    @property
+    def holds_up_exchange(self) -> bool:
+        """The mixing starts when every rung that has not failed is ready for it."""
+        return self.stage != "mix" and self.phase != "failed"

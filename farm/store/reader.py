@@ -91,18 +91,31 @@ def by_replica(dataset: xr.Dataset) -> xr.Dataset:
     return picked.assign(rung=place).assign_coords(replica=np.arange(len(where)))
 
 
-def _remark(progress: Progress, run: dict[str, Any]) -> str:
+def _remark(progress: Progress, run: dict[str, Any], laggard: int | None) -> str:
+    """`laggard` is a rung that exchange waits for in vain."""
+    if progress.phase == "failed":
+        return f"failed: {progress.note}."
     if progress.phase == "unthermalized":
-        reason = progress.note or "there was too little to judge by"
+        reason = (
+            progress.mixing_note if progress.stage == "mix" else progress.note
+        ) or "there was too little to judge by"
         return (
             f"not thermalized within {run['max_thermalization_steps']} steps: {reason}. "
             "Raise run.max_thermalization_steps, and the same command goes on from here."
         )
-    if progress.phase == "done" and run.get("precision") and not progress.precise:
-        return "the run's length ended before run.precision was confirmed. Raise it, and the same command goes on."
-    if progress.attempts >= 100 and progress.accepted < 0.02 * progress.attempts:
-        return "hardly any exchange with the next rung is accepted. Put rungs between them."
-    return f"failed: {progress.note}." if progress.phase == "failed" else progress.note
+    remarks = {
+        progress.note: True,
+        progress.mixing_note: True,
+        f"exchange cannot start until rung {laggard} is thermalized.": laggard is not None,
+        "the run's length ended before run.precision was confirmed. Raise it, and the same command goes on.": (
+            progress.phase == "done" and run.get("precision") and not progress.precise
+        ),
+        "hardly any exchange with the next rung is accepted. Put rungs between them.": (
+            progress.attempts >= 100 and progress.accepted < 0.02 * progress.attempts
+        ),
+    }
+    found = [remark for remark, applies in remarks.items() if remark and applies]
+    return " Also, ".join([*(each.rstrip(".") + "." for each in found[:-1]), *found[-1:]])
 
 
 def status(store: StorePath) -> xr.Dataset:
@@ -117,6 +130,8 @@ def status(store: StorePath) -> xr.Dataset:
         "progress": np.where(done, 1.0, committed / dataset.sizes["sample"]),
     }
     if not attributes.get("derived"):
+        stuck = [k for k, each in enumerate(progress) if each.phase == "unthermalized" and each.holds_up_exchange]
+        laggard = stuck[0] if stuck and attributes["exchange"] else None
         columns |= {
             "steps": committed * attributes["sample_every"],
             "thermalized": [each.phase in ("production", "done") or each.samples > 0 for each in progress],
@@ -124,7 +139,7 @@ def status(store: StorePath) -> xr.Dataset:
                 each.records * attributes["record_every"] + each.mixing_steps for each in progress
             ],
             "order": dataset["order"].values,
-            "note": [_remark(each, run) for each in progress],
+            "note": [_remark(each, run, laggard) for each in progress],
         }
     if attributes.get("exchange") and not attributes.get("derived"):
         columns["acceptance"] = dataset["acceptance"].values

@@ -7,7 +7,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -134,19 +134,15 @@ class Writer:
         while self._pending:
             self._await_oldest()
 
-    def _read_all(self, with_states: bool) -> checkpoints.Checkpoint:
+    def checkpoint(self, with_states: bool = True) -> checkpoints.Checkpoint:
         self.flush()
         return checkpoints.read_all(self.storage, self._layout.sizes["rung"], with_states)
 
     def progress(self) -> list[Progress]:
-        return self._read_all(with_states=False).progress
+        return self.checkpoint(with_states=False).progress
 
     def states(self) -> list[Arrays]:
-        return self._read_all(with_states=True).states
-
-    def exchange_state(self) -> Arrays:
-        joint = checkpoints.read(self.storage, checkpoints.EXCHANGE_KEY, with_states=True)
-        return joint.shared if joint else {}
+        return self.checkpoint().states
 
     def state(self, rung: int) -> Arrays:
         own = checkpoints.read(self.storage, checkpoints.rung_key(rung), with_states=True)
@@ -210,6 +206,20 @@ def stored_samples(storage: Storage, layout: Layout) -> int:
     samples = storage.metadata().get("kinetic_energy", {"shape": [0, 0]})["shape"][1]
     require_same_run(storage.name, attributes, samples, layout)
     return samples
+
+
+def has_rungs(storage: Storage) -> bool:
+    return storage.attributes() is not None and storage.metadata().get("volume", {}).get("shape") != [0]
+
+
+def stored_targets(storage: Storage, volumes: int) -> list[float] | None:
+    """Those of the run that is there, if it has its rungs and they can be read."""
+    if has_rungs(storage):
+        with suppress(InputError, ValueError, KeyError):
+            dataset = xr.open_zarr(storage.zarr(read_only=True), consolidated=True, chunks=None)
+            targets = dataset["target_temperature"].fillna(dataset["target_energy"]).values
+            return targets[: len(targets) // volumes].tolist() if np.isfinite(targets).all() else None
+    return None
 
 
 @contextmanager

@@ -39,6 +39,9 @@ def test_the_time_is_that_of_the_busiest_worker(monkeypatch):
     monkeypatch.setattr(resources, "cpus", lambda: 2)
     config = changed(LIQUID, ladder__temperatures=[1.2, 1.5, 2.0], run__steps=10**6)
     assert [dry_run(config, workers=count)["seconds"].item() for count in (1, 2, 3)] == [3000, 2000, 1500]
+    monkeypatch.setattr(estimate, "_trial", lambda *unused: (0, 1e-3))
+    assert dry_run(changed(config, run__threads=2))["seconds"] == 3000
+    assert dry_run(changed(config, ladder__exchange=True))["seconds"] == 3000  # three rungs are one group
 
 
 def test_a_ladder_that_places_itself_is_counted_as_a_harmonic_solid():

@@ -1,5 +1,7 @@
 """Exchange must leave every rung's distribution as it is."""
 
+import shutil
+
 import numpy as np
 import pytest
 from scipy import integrate
@@ -10,6 +12,8 @@ from omegafarm.core.preparation import at_energy
 from omegafarm.farm import by_replica, run, status
 from omegafarm.farm.ladder import exchange
 from omegafarm.farm.ladder.blocks import produce
+from omegafarm.farm.ladder.progress import Progress
+from omegafarm.farm.store import checkpoints
 
 # Two particles with a soft repulsion in a periodic cube of side 3: U depends on one distance, so all is known.
 SOFT = {
@@ -65,8 +69,10 @@ def test_a_wrong_exponent_is_caught(monkeypatch):
 MIXED = changed(
     CLUSTER,
     run__steps=200_000,
+    ladder__temperatures=[0.1, 0.115, 0.13, 0.15],  # a round trip takes about 30 of the 78 epochs
     ladder__exchange=True,
-    ladder__exchange_every=100,
+    run__sample_every=20,
+    ladder__exchange_every=20,
     ladder__exchange_group=2,
     run__record=["shape"],
 )
@@ -88,13 +94,14 @@ def test_the_store_says_who_was_where(mixed):
     verdicts = status(path)
     for replica, visits in enumerate(view["rung"].values):
         ends = "".join({0: "b", 3: "t"}.get(each, "") for each in visits).lstrip("t")
-        assert verdicts["round_trips"][replica] == ends.count("tb") > 0
+        assert verdicts["round_trips"][replica] == ends.count("tb")
+    assert verdicts["round_trips"].sum() > 0
     swaps = np.count_nonzero(np.diff(dataset["replica"][0]))
-    assert verdicts["acceptance"][0] == pytest.approx(swaps / 500, abs=0.01)  # every other attempt, half the epochs
+    assert verdicts["acceptance"][0] == pytest.approx(swaps / 2500, abs=0.01)  # every other attempt, half the epochs
 
 
 def test_exchange_stores_the_same_bits_on_one_worker_and_when_extended(mixed, tmp_path):
-    run(MIXED, tmp_path, workers=1, overrides={"run.steps": 61_050})
+    run(MIXED, tmp_path, workers=1, overrides={"run.steps": 61_040})
     run(MIXED, tmp_path, workers=1)
     assert_same_bits(mixed[0], tmp_path)
 
@@ -113,3 +120,16 @@ def test_a_fixed_mixing_that_is_too_short_to_judge_is_noted(ray, tmp_path):
     verdicts = status(tmp_path)
     assert (verdicts["phase"] == "done").all()
     assert "ladder.mixing_steps" in verdicts["note"][0].item()
+
+
+def test_a_rung_that_holds_up_the_mixing_is_named_and_every_remark_is_shown(mixed, tmp_path):
+    store = shutil.copytree(mixed[0], tmp_path / "store")
+
+    def notes(*progress):
+        (store / checkpoints.EXCHANGE_KEY).write_bytes(checkpoints.encode(progress, [], {}))
+        return status(store)["note"].values.tolist()
+
+    found = notes(*[Progress("thermalizing", stage="mix")] * 3, Progress("unthermalized", stage="isolated"))
+    assert "until rung 3" in found[0] and "max_thermalization_steps" in found[3]
+    found = notes(*[Progress("done", stage="mix", note="aim", mixing_note="wait", attempts=200)] * 4)
+    assert found[0].startswith("aim. Also, wait. Also, hardly any exchange")

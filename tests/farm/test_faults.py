@@ -6,6 +6,7 @@ import pickle
 import re
 import shutil
 import signal
+import time
 from collections import deque
 from contextlib import closing, nullcontext
 
@@ -14,14 +15,16 @@ import psutil
 import pytest
 from faults import ALONE, EXCHANGING, PLACING, assert_kept, committed
 from isolation import actors, send, wait_for
-from support import assert_same_bits, changed
+from support import assert_same_bits, changed, job_of
 
 from omegafarm.farm import InputError, RunError, open_store, run, running, status
 from omegafarm.farm.actors import pool
 from omegafarm.farm.actors.pool import Pool
+from omegafarm.farm.ladder import placement
 from omegafarm.farm.ladder.job import Job
 from omegafarm.farm.ladder.progress import Progress
 from omegafarm.farm.store import checkpoints
+from omegafarm.farm.store.layout import layout
 from omegafarm.farm.store.storage import Folder, storage_at
 
 CONFIGS = {"alone": ALONE, "exchanging": EXCHANGING, "placing": PLACING}
@@ -109,6 +112,17 @@ def test_a_hung_actor_is_replaced_and_ended(empty_ray, tmp_path):
         hung = int((tmp_path / "mark").read_text())
         assert survivor != hung
         wait_for(lambda: hung not in [each.pid for each in actors(psutil.Process())], "the hung actor's end")
+
+
+def test_long_blocks_are_not_taken_for_hung_twice(empty_ray, monkeypatch):
+    monkeypatch.setattr(pool, "LEAST_PATIENCE", 0.1)
+    monkeypatch.setattr(pool, "_SURVEY_INTERVAL", 0.05)
+    with closing(Pool(empty_ray, 1)) as workers:
+        workers.submit("short", abs, 1)
+        for _ in range(3):
+            workers.submit("long", time.sleep, 1.0)
+        assert len(drain(workers)) == 4
+        assert workers.retries <= 1
 
 
 def test_retries_are_bounded(empty_ray, tmp_path, monkeypatch):
@@ -228,6 +242,27 @@ def test_a_lost_checkpoint_or_ladder_is_made_again(calm, tmp_path):
     assert status(store)["samples"].sum() == 0
     run_inline(PLACING, store)
     assert_same_bits(calm("placing"), store)
+
+
+def test_a_ladder_made_again_on_another_cpu_keeps_the_stores_targets(calm, tmp_path, monkeypatch):
+    store, pilot = shutil.copytree(calm("placing"), tmp_path / "store"), placement._pilot
+    (store / "checkpoints/ladder.json").unlink()
+    monkeypatch.setattr(placement, "_pilot", lambda *arguments: 1.02 * pilot(*arguments))
+    assert run_inline(PLACING, store)["target_temperature"].equals(open_store(calm("placing"))["target_temperature"])
+
+
+def test_extending_a_placed_ladder_needs_the_room_for_all_its_rungs(calm, tmp_path, monkeypatch):
+    store = shutil.copytree(calm("placing"), tmp_path / "store")
+    longer = changed(PLACING, run__steps=100 * PLACING["run"]["steps"])
+    monkeypatch.setattr(Folder, "free_bytes", lambda _: 2.5 * layout(job_of(longer)).bytes_per_rung("sample"))
+    with pytest.raises(InputError, match="of disk"):
+        run_inline(longer, store)
+    assert_same_bits(calm("placing"), store)
+
+
+def test_a_refusal_while_placing_says_what_to_do_with_the_store(tmp_path):
+    with pytest.raises(InputError, match=r"(?s)run\.timestep.*no samples yet"):
+        run_inline(changed(PLACING, run__timestep=0.5), tmp_path / "out")
 
 
 def test_no_wrong_byte_in_a_checkpoint_is_read_as_data(tmp_path, monkeypatch):
