@@ -38,8 +38,9 @@ def compare(record, name, ours, theirs):
 def test_both_peaks(simulate, record):
     """The 31-atom cluster.
 
-    `configs/lj31.toml`: 29 rungs of 36 million steps, a quarter of an hour of one core. The reference's container is
-    given, at second hand, as 2.5; the config's 3.0 was chosen because it is what matches the curve above melting.
+    `configs/lj31.toml`: 28 rungs of 36 million steps, half an hour of one core. The reference's container is
+    given, at second hand, as 2.5. There our melting peak is 4% lower; the config's 3.0 was chosen because it is what
+    matches the curve above melting, so the height of that peak is not an independent check.
     """
     dataset = simulate(CONFIG)
     assert np.abs(compare(record, "melting", our_peak(dataset, MELTING), their_peak(MELTING))).max() < 0.02
