@@ -17,14 +17,12 @@ from .blocks import Failure, Result, produce
 from .coordinator import Report, is_check_due, production_end, within_limits
 from .exchange import Swaps, groups
 from .job import Job
+from .progress import UNCONFIRMED
 from .stationarity import unsteady
 
 ATTEMPT_SECONDS = 2.5e-4  # of one replica's work between attempts, which makes their cost small
 EPOCH_SECONDS = 0.1  # of one group's, which does the same for Ray's
 MIXING_BINS = 128
-UNCONFIRMED = (
-    "the mixing ended before the ladder could be shown to be stationary. Raise ladder.mixing_steps to see more."
-)
 LARGEST_BACKLOG = 2**26  # bytes of samples that wait for a commit
 
 

@@ -5,6 +5,10 @@ from typing import Literal
 
 Phase = Literal["waiting", "thermalizing", "production", "done", "unthermalized", "failed"]
 Stage = Literal["melt", "bath", "isolated", "chain", "settle", "mix"]
+UNCONFIRMED = (
+    "the mixing ended before the ladder could be shown to be stationary. "
+    "Raise run.steps to see whether production is, or ladder.mixing_steps in a new store."
+)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import xarray as xr
 from ...analysis import AnalysisError, audit, thermo
 from ...analysis.figures.results import Results
 from ...analysis.series.table import name_rungs
+from ..ladder.progress import UNCONFIRMED
 
 Grade = Literal["good", "bad", "open"]
 
@@ -61,6 +62,8 @@ def _thermalized(status: xr.Dataset) -> Answer:
     if "thermalized" not in status:
         return Answer("Thermalized?", "open", "Not recorded in this store: judge by the trace and the audit.", [])
     labels, passed = status["rung"].values, status["thermalized"].values.astype(bool)
+    if passed.all() and any(UNCONFIRMED in note for note in status["note"].values):
+        return Answer("Thermalized?", "open", "Not confirmed: production began after a fixed time of mixing.", [])
     if passed.all() and "round_trips" in status and not status["round_trips"].any():
         text = "The ladder was stationary, but no replica has yet gone from end to end and back: raise run.steps."
         return Answer("Thermalized?", "open", text, [])

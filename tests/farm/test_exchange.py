@@ -13,6 +13,7 @@ from omegafarm.farm import by_replica, run, status
 from omegafarm.farm.ladder import exchange
 from omegafarm.farm.ladder.blocks import produce
 from omegafarm.farm.ladder.progress import Progress
+from omegafarm.farm.reports import verdict
 from omegafarm.farm.store import checkpoints
 
 # Two particles with a soft repulsion in a periodic cube of side 3: U depends on one distance, so all is known.
@@ -120,6 +121,7 @@ def test_a_fixed_mixing_that_is_too_short_to_judge_is_noted(ray, tmp_path):
     verdicts = status(tmp_path)
     assert (verdicts["phase"] == "done").all()
     assert "ladder.mixing_steps" in verdicts["note"][0].item()
+    assert verdict._thermalized(verdicts).text.startswith("Not confirmed")
 
 
 def test_a_rung_that_holds_up_the_mixing_is_named_and_every_remark_is_shown(mixed, tmp_path):

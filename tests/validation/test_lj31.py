@@ -40,7 +40,8 @@ def test_both_peaks(simulate, record):
 
     `configs/lj31.toml`: 28 rungs of 36 million steps, half an hour of one core. The reference's container is
     given, at second hand, as 2.5. There our melting peak is 4% lower; the config's 3.0 was chosen because it is what
-    matches the curve above melting, so the height of that peak is not an independent check.
+    matches the curve above melting, so the height of that peak is not an independent check. The solid forms
+    interconvert only a few times in the run. That shows their peak, but its error is too small, as `thermo` warns.
     """
     dataset = simulate(CONFIG)
     assert np.abs(compare(record, "melting", our_peak(dataset, MELTING), their_peak(MELTING))).max() < 0.02
