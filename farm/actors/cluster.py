@@ -4,8 +4,10 @@ import json
 import logging
 import os
 import shutil
+import signal
 import socket
 import tempfile
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +16,7 @@ from urllib.parse import urlsplit
 
 from ...core.errors import InputError
 from ..store.storage import StorePath, local_path
-from .local_ray import local_ray, own_sigterm, shut_down
+from .local_ray import local_ray, shut_down
 
 _JOB = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # set by Ray's Jobs API for the command that it runs
 
@@ -71,12 +73,23 @@ def cluster_address(given: str | None) -> str | None:
     return given
 
 
+@contextmanager
+def _own_sigterm() -> Iterator[None]:
+    """Take back the handler that `ray.init` replaces."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if threading.current_thread() is threading.main_thread() and handler is not None:
+            signal.signal(signal.SIGTERM, handler)
+
+
 def _join(ray: Any, address: str, folder: Path) -> None:
     # Ray refuses a second list of modules; and a submitted job's has the package in it.
     brought = json.loads(os.environ.get(_JOB, "{}")).get("runtime_env", {}).get("py_modules")
     modules = {} if brought else {"py_modules": [str(copy_package(folder))]}
     try:
-        with own_sigterm():
+        with _own_sigterm():
             ray.init(address, runtime_env=modules, logging_level=logging.ERROR, log_to_driver=False)
     except (OSError, RuntimeError, ValueError, ImportError, ray.exceptions.RayError) as error:
         reason = " ".join(f"{error} {error.__cause__ or ''}".split()).rstrip(".")

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 from ..errors import RunError
 
@@ -44,28 +45,24 @@ def environment(settings: dict[str, str]) -> Iterator[None]:
 
 
 @contextmanager
-def own_sigterm() -> Iterator[None]:
-    """Take back the handler that `ray.init` replaces."""
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        yield
-    finally:
-        if threading.current_thread() is threading.main_thread() and handler is not None:
-            signal.signal(signal.SIGTERM, handler)
-
-
-def shut_down(ray: Any) -> None:
-    """A signal waits for the end: Ray cannot be started again once its shutdown has been cut short."""
+def _signals_held() -> Iterator[None]:
+    """Ctrl-C and SIGTERM wait for the end."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     held: list[int] = []
     handlers = {each: signal.signal(each, lambda number, frame: held.append(number)) for each in numbers}
     try:
-        ray.shutdown()
+        yield
     finally:
         for number, handler in handlers.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
-    if held:
-        signal.raise_signal(held[0])
+        if held:
+            signal.raise_signal(held[0])
+
+
+def shut_down(ray: Any) -> None:
+    """Ray cannot be started again once its shutdown has been cut short."""
+    with _signals_held():
+        ray.shutdown()
 
 
 @contextmanager
@@ -108,7 +105,8 @@ def _started(ray: Any, cpus: int, object_bytes: int) -> ExitStack:
             folder = stack.enter_context(_private_folder())
             stack.callback(shut_down, ray)
             try:
-                with own_sigterm():
+                # A start that is cut short leaves half a worker, which aborts the program when it exits.
+                with _signals_held(), patch("ray._private.utils.set_sigterm_handler", create=True):
                     _start(ray, cpus, object_bytes, folder)
             except Exception as error:  # Ray raises plain ones
                 reason = str(error).strip().rstrip(".")

@@ -98,6 +98,26 @@ def test_signals_at_every_stage_leave_a_store_that_resumes(box):
     assert_same_bits(box.folder / "calm.zarr", out)
 
 
+def test_a_signal_waits_until_ray_has_started(box):
+    script = """if True:
+        import json, signal, sys, ray
+        from omegafarm.farm import run
+        connect = ray._private.worker.connect
+
+        def signalled(*arguments, **keywords):
+            signal.raise_signal(signal.SIGTERM)
+            connect(*arguments, **keywords)
+            print("connected")
+
+        ray._private.worker.connect = signalled
+        signal.signal(signal.SIGTERM, lambda *unused: sys.exit(77))
+        run(json.loads(sys.argv[1]), "out.zarr")
+    """
+    done = box.run(sys.executable, "-c", script, json.dumps(ALONE))
+    assert (done.returncode, done.stdout) == (77, "connected\n"), done.stderr
+    assert_left_nothing(box)
+
+
 def test_a_full_disk_and_a_second_writer(box):
     config, disk = write_config(box.folder / "run.toml", ALONE), box.folder / "disk"
     disk.mkdir()
