@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,11 @@ def _walls(system: System, state: State, timestep: float) -> walls.Walls:
     return walls.Walls(kind, float(size), system.box / 2, queue, system.spacing / 2 / abs(timestep), np.array(ledger))
 
 
+@cache
+def _only_version() -> Any:
+    return next(iter(integrate.overloads.values())).entry_point
+
+
 class SmoothTrajectory(Trajectory):
     def __init__(self, system: System, dynamics: Dynamics, state: State, elastic: bool = False) -> None:
         super().__init__(system, dynamics, state)
@@ -56,6 +62,7 @@ class SmoothTrajectory(Trajectory):
             rows += list(_gear_derivatives(system, dynamics.timestep, state) if known is None else known)
         self._lay_out(state, [np.array(row) for row in rows], system.interaction, elastic)
         self._walls, self._cursor = _walls(system, state, dynamics.timestep), np.zeros(3, np.int64)
+        self._compiled = integrate
         self._splitting = np.array(dynamics.splitting, float) * [1, dynamics.timestep]
         vectors = np.empty((2 * (self.tracks_motion or dynamics.thermostat == "nose-hoover"), system.particles, 3))
         self._body = Body(vectors, self._masses, self._pivot, self._fixed)
@@ -118,10 +125,17 @@ class SmoothTrajectory(Trajectory):
     def forces(self) -> np.ndarray:
         return self._by_particle(self.particles.forces)
 
+    def _integrate(self, *arguments: Any) -> int:
+        """Numba takes as long to find the arguments' types as a small cluster for fifty steps, so it is asked once."""
+        status = self._compiled(*arguments)
+        if self._compiled is integrate and len(integrate.overloads) == 1:
+            self._compiled = _only_version()
+        return int(status)
+
     def fill(self, rows: np.ndarray, every: int) -> None:
         self._cursor[:] = 0
         while status := self._with_team(
-            integrate, self.particles, self.pairs, self._grid, self.field, self._walls, self._body,
+            self._integrate, self.particles, self.pairs, self._grid, self.field, self._walls, self._body,
             self._splitting, self._bath, every, rows, self._cursor,
         ):  # fmt: skip
             if status == neighbours.BLOWN:

@@ -4,7 +4,7 @@ import math
 import time
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,15 +33,28 @@ class Schedule:
         every = job.sampling.sample_every
         steps = job.ladder.exchange_every or max(job.collision_time / job.timestep, ATTEMPT_SECONDS / job.step_seconds)
         self.every = max(1, round(steps / every))
+        frames = job.sampling.frame_every
+        if not job.ladder.exchange_every and 0 < frames < 2 * self.every:  # one stop then serves both
+            self.every = frames * round(self.every / frames)
         # Large groups where an attempt is far shorter than a call to Ray; pairs where it is far longer.
         attempt = self.every * every * job.step_seconds
         usual = 8 if attempt < 2 * ATTEMPT_SECONDS else min(8, max(2, math.ceil(len(job.targets) / 2)))
         self.group = job.ladder.exchange_group or (2 if attempt > EPOCH_SECONDS / 10 else usual)
-        seconds = attempt * min(self.group, len(job.targets))
+        seconds = attempt * len(groups(len(job.targets), self.group, 0)[0])
         attempts = min(EPOCH_SECONDS / seconds, job.block(every, job.sampling.frame_every) / (self.every * self.group))
         self.epoch = self.every * 2 ** int(np.clip(round(math.log2(attempts)), 1, 7))
         order = np.argsort(job.targets, kind="stable")
         self.ladders = [(order + volume * len(order)).tolist() for volume in range(len(job.systems))]
+        self.places = {rung: place for ladder in self.ladders for place, rung in enumerate(ladder)}
+
+
+class Block(NamedTuple):
+    """One group's samples in one epoch."""
+
+    first: int
+    end: int
+    mixing: bool
+    members: tuple[int, ...]
 
 
 class ExchangeCoordinator:
@@ -58,6 +71,7 @@ class ExchangeCoordinator:
             "settled": np.array(False),
         }
         self.backlog: dict[int, list[dict[str, np.ndarray]]] = defaultdict(list)
+        self.outcomes: dict[Block, list[Result] | Failure | None] = {}  # None while it is under way
         self.committed = [progress.samples for progress in self.progress]
         self._limit_mixing()
 
@@ -80,43 +94,64 @@ class ExchangeCoordinator:
             if each.stage == "mix" and each.phase in ("thermalizing", "unthermalized"):
                 self.progress[k] = replace(each, phase="unthermalized" if over else "thermalizing", mixing_steps=steps)
 
-    def _task(self, ladder: list[int], places: list[int], first: int, end: int, mixing: bool) -> tuple[Any, ...]:
-        schedule, rungs = self.schedule, [self.job.rungs[ladder[place]] for place in places]
-        epoch = first // schedule.epoch
-        rng = np.random.default_rng((*rungs[0].seed, 3 + mixing, epoch))
-        thresholds = -rng.standard_exponential((schedule.epoch // schedule.every, len(places)))
+    def _blocks(self, first: int, end: int, mixing: bool) -> list[Block]:
+        active, schedule = set(self.active), self.schedule
+        return [
+            Block(first, end, mixing, members)
+            for ladder in schedule.ladders
+            for places in groups(len(ladder), schedule.group, first // schedule.epoch)
+            if (members := tuple(ladder[place] for place in places if ladder[place] in active))
+        ]
+
+    def _submit(self, pool: Pool, block: Block) -> None:
+        schedule, rungs = self.schedule, [self.job.rungs[k] for k in block.members]
+        epoch = block.first // schedule.epoch
+        rng = np.random.default_rng((*rungs[0].seed, 3 + block.mixing, epoch))
+        thresholds = -rng.standard_exponential((schedule.epoch // schedule.every, len(rungs)))
         canonical = self.job.ladder.ensemble == "nvt"
         levels = [rung.dynamics.kT if canonical else self.progress[rung.seed[1]].level or 0.0 for rung in rungs]
-        swaps = Swaps(schedule.every, epoch * schedule.epoch, places, levels, thresholds, mixing)
-        return produce, rungs, [self.states[ladder[place]] for place in places], first, end, swaps
+        places = [schedule.places[k] for k in block.members]
+        swaps = Swaps(schedule.every, epoch * schedule.epoch, places, levels, thresholds, block.mixing)
+        pool.submit(block, produce, rungs, [self.states[k] for k in block.members], block.first, block.end, swaps)
+        self.outcomes[block] = None
 
-    def _run_epoch(self, pool: Pool, first: int, end: int, mixing: bool) -> dict[int, Result]:
-        """A group in which a rung fails runs again without it."""
-        active, results = set(self.active), {}
-        waiting = [
-            (ladder, [place for place in places if ladder[place] in active])
-            for ladder in self.schedule.ladders
-            for places in groups(len(ladder), self.schedule.group, first // self.schedule.epoch)
-        ]
-        replicas = self.shared["replica"].copy()
-        while waiting or pool.is_busy:
-            while waiting and pool.has_room:
-                ladder, places = waiting.pop()
-                if places:
-                    pool.submit((ladder, places), *self._task(ladder, places, first, end, mixing))
-            for (ladder, places), outcome, _ in pool.finished():
-                if isinstance(outcome, Failure):
-                    self.progress[outcome.rung] = replace(
-                        self.progress[outcome.rung], phase="failed", note=outcome.reason
-                    )
-                    waiting.append((ladder, [place for place in places if ladder[place] != outcome.rung]))
+    def _run_epoch(self, pool: Pool, blocks: list[Block], following: list[Block]) -> dict[int, Result]:
+        """A group in which a rung fails runs again without it.
+
+        A worker that would wait for the epoch's end starts on a `following` block whose rungs are ready.
+        """
+        results: dict[int, Result] = {}
+        replicas, unfinished = self.shared["replica"].copy(), set(blocks)
+        waiting, answered = [block for block in blocks if block not in self.outcomes], list(blocks)
+        while True:
+            for block in answered:
+                if block not in unfinished or (outcome := self.outcomes.get(block)) is None:
                     continue
-                members = [ladder[place] for place in places]
-                for rung, result in zip(members, outcome, strict=True):
-                    result.series["replica"] = replicas[members][result.series.pop("origin").astype(int)]
-                    self.shared["replica"][rung] = replicas[members][result.series.pop("last_origin")]
+                del self.outcomes[block]
+                unfinished.remove(block)
+                if isinstance(outcome, Failure):
+                    failed = outcome.rung
+                    self.progress[failed] = replace(self.progress[failed], phase="failed", note=outcome.reason)
+                    if members := tuple(k for k in block.members if k != failed):
+                        waiting.append(block._replace(members=members))
+                        unfinished.add(waiting[-1])
+                    continue
+                before = replicas[list(block.members)]
+                for rung, result in zip(block.members, outcome, strict=True):
+                    result.series["replica"] = before[result.series.pop("origin").astype(int)]
+                    self.shared["replica"][rung] = before[result.series.pop("last_origin")]
                     results[rung], self.states[rung] = result, result.state
-        return results
+            if not unfinished:
+                return results
+            while waiting and pool.has_room:
+                self._submit(pool, waiting.pop())
+            for block in following if pool.has_room else ():
+                if pool.has_room and block not in self.outcomes and all(k in results for k in block.members):
+                    self._submit(pool, block)
+            answered = []
+            for block, outcome, _ in pool.finished():
+                self.outcomes[block] = outcome
+                answered.append(block)
 
     def _mix(self, pool: Pool) -> None:
         """One epoch whose samples are only judged, not kept."""
@@ -127,7 +162,7 @@ class ExchangeCoordinator:
                 assert state is not None
                 self.states[k] = constrained(rung.system, rung.dynamics, replace(state, step=0))
         check, history = self._mixing_check * schedule.every, self.shared["history"]
-        results = self._run_epoch(pool, first, first + schedule.epoch, mixing=True)
+        results = self._run_epoch(pool, self._blocks(first, first + schedule.epoch, mixing=True), [])
         bins = (np.arange(first, first + schedule.epoch) - check // 2) // (check // 2 // MIXING_BINS)
         for k, result in results.items():
             np.add.at(history[:, k], bins[bins >= 0], result.series["potential_energy"][bins >= 0])
@@ -166,8 +201,10 @@ class ExchangeCoordinator:
 
     def _produce(self, pool: Pool) -> None:
         job, leader, epoch = self.job, self.progress[self.active[0]], self.schedule.epoch
-        end = min(production_end(job, leader), leader.samples - leader.samples % epoch + epoch)
-        results = self._run_epoch(pool, leader.samples, end, mixing=False)
+        last = production_end(job, leader)
+        end = min(last, leader.samples - leader.samples % epoch + epoch)
+        following = self._blocks(end, min(last, end + epoch), mixing=False) if end < last else []
+        results = self._run_epoch(pool, self._blocks(leader.samples, end, mixing=False), following)
         self._count_round_trips(results)
         for k, result in results.items():
             tried, before = result.series.pop("accepted"), self.progress[k]
@@ -203,7 +240,7 @@ class ExchangeCoordinator:
         while active := self.active:
             (self._mix if self.progress[active[0]].phase == "thermalizing" else self._produce)(pool)
             waiting += sum(values.nbytes for parts in self.backlog.values() for values in parts[-1].values())
-            overdue = time.monotonic() - last > max(0.5, 0.15 * len(active))
+            overdue = time.monotonic() - last > max(0.5, 0.3 * len(active))
             if overdue or waiting > LARGEST_BACKLOG or not self.active:
                 self._commit()
                 last, waiting = time.monotonic(), 0

@@ -8,7 +8,7 @@ import xarray as xr
 from ...core.errors import InputError
 from .format import FORMAT, FORMAT_KEY, THERMALIZATION
 from .storage import Storage, StorePath, storage_at
-from .writer import CODECS
+from .zarr_view import CODECS
 
 
 def require_new(out: StorePath) -> Storage:

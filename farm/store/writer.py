@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 import zarr
-from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from ... import analysis
 from ...core.errors import InputError
@@ -24,9 +23,8 @@ from .checkpoints import Arrays
 from .format import CHECKPOINTS, THERMALIZATION, VARIABLES, snapshot_samples
 from .layout import Layout, require_same_run
 from .storage import Storage
-from .zarr_view import ZarrView
+from .zarr_view import CODECS, ZarrView
 
-CODECS = [ZstdCodec(level=1), Crc32cCodec()]
 _LONGEST_CHUNK = {"sample": 2**14, "frame": 2**12, "record": 2**11, "snapshot": 2**6}
 _LARGEST_CHUNK = 2**17  # values
 _LONGEST_QUEUE = 16  # writes that may wait
@@ -84,14 +82,6 @@ def _lay_out(storage: Storage, layout: Layout) -> tuple[ZarrView, dict[str, zarr
         document["consolidated_metadata"] = {"kind": "inline", "must_understand": False, "metadata": members}
         storage.put("zarr.json", json.dumps(document, indent=1).encode())
     return store, arrays
-
-
-def _put(array: zarr.Array, rung: int, first: int, values: np.ndarray) -> None:
-    """With NaN to the end of the last chunk, over whatever a killed run wrote there and never committed."""
-    end = min(array.shape[1], first + len(values) + -(first + len(values)) % array.chunks[1])
-    padded = np.full((end - first, *values.shape[1:]), np.nan)
-    padded[: len(values)] = values
-    array[rung, first:end] = padded
 
 
 class Writer:
@@ -177,7 +167,7 @@ class Writer:
             if name in values:
                 array, first = self._arrays[name], firsts[VARIABLES[name].dimensions[1]]
                 self._view.expect(name, rung, first / array.chunks[1])
-                _put(array, rung, first, values[name])
+                self._view.append(name, rung, first, array.chunks[1], values[name])
 
     def _commit(self, key: str, *contents: Any) -> None:
         self._later(lambda: self.storage.put(key, checkpoints.encode(*contents)))

@@ -10,15 +10,21 @@ from collections.abc import AsyncIterator, Iterable
 from typing import TYPE_CHECKING, Any
 
 import google_crc32c
+import numcodecs
+import numpy as np
 from zarr.abc.buffer import Buffer
 from zarr.abc.store import Store
 from zarr.buffer import default_buffer_prototype
+from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from ...core.errors import InputError
 from .format import CHECKPOINTS, GROWING, THERMALIZATION
 
 if TYPE_CHECKING:
     from .storage import Storage
+
+CODECS = [ZstdCodec(level=1), Crc32cCodec()]
+_ZSTD = numcodecs.Zstd(level=1)
 
 
 def _remedy(storage: "Storage", name: str, row: str) -> str:
@@ -68,6 +74,21 @@ class ZarrView(Store):
         raise InputError(
             f"{self._storage.name} is damaged: the chunk {key} {fault}. {_remedy(self._storage, name, row)}"
         )
+
+    def append(self, name: str, rung: int, first: int, length: int, values: np.ndarray) -> None:
+        """Write a rung's rows from `first` on, into chunks of `length` rows. Zarr itself would take four times as long.
+
+        NaN fills the last chunk, over whatever a killed run wrote there and never committed.
+        """
+        end = first + len(values)
+        for start in range(first - first % length, end, length):
+            key = "/".join([name, "c", str(rung), str(start // length), *"0" * (values.ndim - 1)])
+            chunk, kept = np.full((length, *values.shape[1:]), np.nan, "<f8"), max(0, first - start)
+            if kept and (old := self._read(key)):
+                chunk[:kept] = np.frombuffer(_ZSTD.decode(old[:-4]), "<f8").reshape(chunk.shape)[:kept]
+            chunk[kept : end - start] = values[start + kept - first : start + length - first]
+            data = _ZSTD.encode(chunk)
+            self._storage.put(key, data + google_crc32c.value(data).to_bytes(4, "little"))
 
     async def get(self, key: str, prototype: Any = None, byte_range: Any = None) -> Buffer | None:
         if byte_range is not None:
