@@ -2,7 +2,7 @@
 
 import sys
 
-from . import gromacs_races, hard_spheres, inga, lammps_races, peak, sizes, whole_runs
+from . import gromacs_races, hard_spheres, inga, lammps_races, peak, shares, sizes, whole_runs
 
 PARTS = {
     "liquids": lammps_races.liquids,
@@ -12,6 +12,7 @@ PARTS = {
     "solid": lammps_races.solid,
     "hard-spheres": hard_spheres.measure,
     "peak": peak.measure,
+    "profile": shares.measure,
     "particles": sizes.particles,
     "threads": sizes.threads,
     "start-to-table": whole_runs.start_to_table,

@@ -103,12 +103,14 @@ def liquid_step_seconds():
         return float(np.median(race(liquid_contender(stack)[0])))
 
 
+def cluster_case(count):
+    return Case(
+        {"system": {"particles": count, "boundary": "free"}, "potential": {"kind": "lennard-jones"}}, 0.005, 0.15
+    )
+
+
 def clusters():
-    rows = []
-    for count in (13, 31, 38):
-        config = {"system": {"particles": count, "boundary": "free"}, "potential": {"kind": "lennard-jones"}}
-        rows.append(compare(f"LJ{count}", Case(config, 0.005, 0.15), "pair_style lj/cut 40\npair_coeff * * 1 1"))
-    return rows
+    return [compare(f"LJ{n}", cluster_case(n), "pair_style lj/cut 40\npair_coeff * * 1 1") for n in (13, 31, 38)]
 
 
 def _eam_table(path, cutoff, shifted):
@@ -126,16 +128,23 @@ def _eam_table(path, cutoff, shifted):
     return f"pair_style eam/alloy\npair_coeff * * {path} Na"
 
 
+def _sodium_case(system, timestep, **truncation):
+    config = {"units": "metal", "system": system | {"mass": 22.98977}, "potential": SODIUM | truncation}
+    return Case(config, timestep, 200 * UNITS["metal"].boltzmann)
+
+
+def crystal_case():
+    system = {"particles": 1024, "lattice": "bcc", "volume_per_particle": 37.7}
+    return _sodium_case(system, 0.002, cutoff=9.0, truncation="shift")
+
+
 def sodium():
-    kT, base = 200 * UNITS["metal"].boltzmann, {"units": "metal", "potential": SODIUM}
-    free = base | {"system": {"particles": 20, "boundary": "free", "mass": 22.98977, "tether": 29.8}}
-    crystal = {"particles": 1024, "lattice": "bcc", "volume_per_particle": 37.7, "mass": 22.98977}
-    crystal = base | {"system": crystal, "potential": SODIUM | {"cutoff": 9.0, "truncation": "shift"}}
+    free = _sodium_case({"particles": 20, "boundary": "free", "tether": 29.8}, 0.001)
     with tempfile.TemporaryDirectory() as folder:
         tables = _eam_table(Path(folder, "free"), 29.8, False), _eam_table(Path(folder, "crystal"), 9.0, True)
         return [
-            compare("Na20", Case(free, 0.001, kT), tables[0], "metal"),
-            compare("Gupta crystal, N = 1,024", Case(crystal, 0.002, kT), tables[1], "metal", (0.5, 1.0, 1.5)),
+            compare("Na20", free, tables[0], "metal"),
+            compare("Gupta crystal, N = 1,024", crystal_case(), tables[1], "metal", (0.5, 1.0, 1.5)),
         ]
 
 

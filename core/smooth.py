@@ -31,9 +31,11 @@ def lists_all_pairs(system: System) -> bool:
 
 
 def _skin(system: System) -> float:
-    """Wider in a gas, where pairs are few and building the list is most of the work."""
+    """Wider in a gas, where building the list is most of the work; thinner where embedding makes each pair dear."""
+    assert isinstance(system.interaction, Interaction)
     reach = system.interaction.range
-    chosen = system.skin or 0.4 * system.spacing * max(1.0, 2 * system.spacing / reach) ** 0.5
+    sparseness, dense = 2 * system.spacing / reach, 0.2 if system.interaction.embedded else 0.28
+    chosen = system.skin or system.spacing * (0.4 * sparseness**0.5 if sparseness > 1 else dense)
     return float(min(chosen, system.box.min() - reach) if system.boundary == "periodic" else chosen)
 
 
