@@ -31,7 +31,8 @@ def _shares(work, case):
         lambda count: _repeat_forces(still.particles, still.pairs, still.field, count),
         lambda count: [build_list(spare.particles, spare.pairs, spare._grid, spare.field.team) for _ in range(count)],
     ]
-    whole, unsampled, forces, *build = np.min(race(*map(timed, contenders[: 3 + listed])), axis=1)
+    times = np.array(race(*map(timed, contenders[: 3 + listed]), finer=12))
+    whole, unsampled, forces, *build = np.median(times / times[0], axis=1) * np.median(times[0])
     lists = build[0] * _builds_per_step(path) if listed else 0.0
     entries, count = still.pairs.first.max(), case.system.particles
     parts = {"forces": forces, "lists": lists, "sampling": whole - unsampled}

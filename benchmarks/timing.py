@@ -42,10 +42,15 @@ def fastest(contenders):
     return min(times, key=times.get)
 
 
-def race(*contenders):
-    """The seconds for a step of each contender, in each of the rounds in which they take turns."""
-    lengths = [steps_for(contender) for contender in contenders]
-    rounds = [[contender(steps) for contender, steps in zip(contenders, lengths, strict=True)] for _ in range(ROUNDS)]
+def race(*contenders, finer=1):
+    """The seconds for a step of each contender, in each of the rounds in which they take turns.
+
+    `finer` makes so many times more rounds, and shorter ones.
+    """
+    lengths = [steps_for(contender, SECONDS / finer) for contender in contenders]
+    rounds = [
+        [contender(steps) for contender, steps in zip(contenders, lengths, strict=True)] for _ in range(ROUNDS * finer)
+    ]
     return list(zip(*rounds, strict=True))
 
 

@@ -184,6 +184,28 @@ def test_a_run_cut_short_at_any_write_resumes(calm, tmp_path, monkeypatch, name)
     assert_same_bits(undisturbed, out)
 
 
+@pytest.mark.parametrize("hottest", [0.14, 1e5])
+def test_the_order_in_which_groups_finish_changes_no_bit(tmp_path, monkeypatch, hottest):
+    """With room to spare, groups start their next epoch early. The hotter ladder loses a rung."""
+    temperatures = [0.07, 0.077, 0.085, 0.093, 0.1, 0.11, 0.12, hottest]
+    config = changed(
+        EXCHANGING, ladder__temperatures=temperatures, ladder__mixing_steps=1000, ladder__exchange_every=10
+    )
+    config, rng, early = changed(config, run__steps=10_000), np.random.default_rng(0), []
+
+    def any_one(self):
+        early.append(len({getattr(key, "first", 0) for key, _, _ in self.queue}) > 1)
+        self.queue.rotate(int(rng.integers(4)))
+        yield self.queue.popleft()
+
+    run_inline(config, tmp_path / "in order")
+    monkeypatch.setattr(InlinePool, "has_room", property(lambda self: len(self.queue) < 4))
+    monkeypatch.setattr(InlinePool, "finished", any_one)
+    run_inline(config, tmp_path / "at random")
+    assert any(early)
+    assert_same_bits(tmp_path / "in order", tmp_path / "at random")
+
+
 def spoil(path, how):
     data = bytearray(path.read_bytes())
     data[len(data) // 2] ^= 4
