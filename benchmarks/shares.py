@@ -1,5 +1,7 @@
 """Where a step's time goes, for the races that are closest. Each part is timed alone, so they add up only roughly."""
 
+from dataclasses import replace
+
 import numba
 import numpy as np
 
@@ -11,7 +13,7 @@ from .lammps_races import cluster_case, crystal_case, liquid_case
 from .timing import EVERY, race, timed
 
 
-@numba.njit(_nrt=False)
+@numba.njit(_nrt=False, nogil=True)
 def _repeat_forces(particles, pairs, field, count):
     for _ in range(count):
         compute_forces(particles, pairs, field)
@@ -42,7 +44,25 @@ def _shares(work, case):
     return {"work": f"profile of {work}: µs a step", "ratio": 1e6 * whole, "detail": detail}
 
 
+def _threads():
+    case, contenders = liquid_case(32_000), []
+    for threads in (1, 2):
+        path, still = (trajectory(replace(case.system, threads=threads), case.dynamics, case.state) for _ in range(2))
+        arrays = still.particles, still.pairs, still.field
+        contenders += [
+            lambda steps, path=path: path.run(steps // EVERY, EVERY),
+            lambda count, still=still, arrays=arrays: still._with_team(_repeat_forces, *arrays, count),
+            lambda count, still=still: [still._build() for _ in range(count)],
+        ]
+    times = np.array(race(*map(timed, contenders), finer=2))
+    whole, forces, lists = np.median(times[:3] / times[3:], axis=1)
+    detail = (
+        f"forces {forces:.2f}, lists {lists:.2f}; forces are {np.median(times[1] / times[0]):.0%} of one thread's step"
+    )
+    return {"work": "profile of two threads against one", "ratio": whole, "detail": detail}
+
+
 def measure():
     cases = {"the liquid, N = 256": liquid_case(256), "the Gupta crystal": crystal_case()}
     cases |= {f"LJ{count}": cluster_case(count) for count in (13, 31)}
-    return [_shares(*each) for each in cases.items()]
+    return [*(_shares(*each) for each in cases.items()), _threads()]
