@@ -9,10 +9,10 @@ import xarray as xr
 from scipy.special import expit, stdtrit
 
 from ..errors import AnalysisError
-from ..series.diagnostics import DRIFT_LIMIT, energy_drift
+from ..series.diagnostics import DRIFT_LIMIT, FEWEST_FOR_MEMORY, MEMORY_LIMIT, energy_drift, kinetic_memory
 from ..series.pseudo import source_only
 from ..series.rungs import read_run, read_rungs
-from ..series.statistics import Array, centred
+from ..series.statistics import Array
 from ..series.table import Table, name_rungs
 from .identities import Residual, identities
 from .ladder import LEAST_OVERLAP, Ladder, Summary, overlap, sampled_potential, survey, volumes
@@ -21,7 +21,6 @@ ROUNDING = 1e-9
 TIMESTEP_ALLOWANCE = 0.0025  # relative, in the kinetic temperature of a canonical rung: about 1% at the threshold
 FEWEST_SHARED = 30  # independent samples where neighbours overlap
 BLUNT = 3
-PARTS, MEMORY_LIMIT, FEWEST_FOR_MEMORY = 8, 2.0, 256
 CONSERVED = {"P": "momentum", "L": "angular_momentum", "R": "centre"}
 
 
@@ -134,22 +133,13 @@ def _neighbours(ladder: Ladder, notes: list[str]) -> Iterator[Residual]:
 
 
 def _memories(ladder: Ladder, notes: list[str]) -> Iterator[Check]:
-    """The squared autocovariance of K, summed over all lags of the run, over the same sum for its parts.
-
-    That is 1 once the parts outlast every correlation, and `PARTS` for modes that ring throughout. Such modes beat
-    slowly, which widens the errors of the identities until these can pass.
-    """
-
-    def summed(values: Array) -> float:  # by Parseval's theorem
-        return float(np.sum(np.abs(np.fft.fft(values, 2 * len(values))) ** 4) / len(values) ** 3)
-
+    """Modes that ring throughout beat slowly, which widens the errors of the identities until these can pass."""
     loaded = read_rungs(ladder.dataset, only=[rung.position for rung in ladder.rungs], virials=False)
     for rung, (_, series) in zip(ladder.rungs, loaded, strict=True):
         if rung.samples < FEWEST_FOR_MEMORY:
             notes.append(f"kinetic_memory is left out below {FEWEST_FOR_MEMORY} samples: raise run.steps")
-        elif (relative := centred(series.kinetic) / rung.kinetic[0]).std() > ROUNDING:
-            parts = np.mean([summed(part) for part in np.array_split(relative, PARTS)])
-            yield Check("kinetic_memory", rung, summed(relative) / float(parts), None, MEMORY_LIMIT)
+        elif (memory := kinetic_memory(series.kinetic)) is not None:
+            yield Check("kinetic_memory", rung, memory, None, MEMORY_LIMIT)
 
 
 def _drifts(ladder: Ladder, notes: list[str]) -> Iterator[Check]:

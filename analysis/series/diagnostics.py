@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.fft import next_fast_len, rfft
 
 from .rungs import Run, Rung, Series
 from .statistics import Array, Estimate, centred, mean_error
@@ -14,6 +15,7 @@ DRIFT_LIMIT = 0.1  # of the spread of K, so 1% of the variance that the response
 SEGMENTS = 5
 SEGMENT_RANGE_LIMIT = 9.0  # standard errors
 CRYSTAL_ORDER, FEWEST_IN_A_CRYSTAL = 0.5, 32
+MEMORY_PARTS, MEMORY_LIMIT, FEWEST_FOR_MEMORY = 8, 2.0, 256
 
 PHASES = {
     "failed": "the rung failed, and samples from before that may be affected: lower run.timestep",
@@ -33,7 +35,9 @@ def examine(run: Run, rung: Rung, series: Series, inverse_power: int = 1) -> tup
     if run.ensemble.kind == "nve" and series.kinetic.min() <= 0:
         reason = f"the kinetic energy falls to {series.kinetic.min():g}, so 1/K has no mean: raise the energy"
         return False, [*warnings, reason]
-    warnings += [*_too_short(series), *_drift(run, series), *_not_stationary(run, series), *_melted(run, rung)]
+    # A series that is merely slow has a long memory too.
+    warnings += [*_too_short(series)] or _ringing(run, series)
+    warnings += [*_drift(run, series), *_not_stationary(run, series), *_melted(run, rung)]
     if run.ensemble.kind == "nve":
         warnings += _heavy_tail(run.ensemble.freedom, inverse_power, discrete(run, series.rotation))
     else:
@@ -53,6 +57,34 @@ def _too_short(series: Series) -> Iterator[str]:
             f"the series is too short for its correlation time: {len(series.kinetic)} samples of the {name} "
             f"hold about {int(count)} independent stretches, and reliable errors need {FEWEST_STRETCHES}. "
             f"Raise run.steps at least {np.ceil(2 * FEWEST_STRETCHES / count):.0f} times"
+        )
+
+
+def kinetic_memory(kinetic: Array) -> float | None:
+    """The squared autocovariance of K, summed over all lags of the run, over the same sum for its parts.
+
+    That is 1 once the parts outlast every correlation, and `MEMORY_PARTS` for modes that ring throughout. It is None
+    for a K that is constant, or has too few samples.
+    """
+
+    def summed(values: Array) -> float:  # by Parseval's theorem
+        padded = 2 * next_fast_len(len(values), real=True)
+        terms = np.abs(rfft(values, padded)) ** 4
+        return float(2 * terms.sum() - terms[0] - terms[-1]) / (padded * len(values) ** 2)
+
+    if len(kinetic) < FEWEST_FOR_MEMORY or (relative := centred(kinetic) / kinetic.mean()).std() <= 1e-9:
+        return None
+    return summed(relative) / float(np.mean([summed(part) for part in np.array_split(relative, MEMORY_PARTS)]))
+
+
+def _ringing(run: Run, series: Series) -> Iterator[str]:
+    """Each mode of a nearly harmonic solid keeps the energy that it started with, and no one run shows that scatter."""
+    memory = kinetic_memory(series.kinetic) if run.ensemble.kind == "nve" else None
+    if memory is not None and memory > MEMORY_LIMIT:
+        yield (
+            f"the kinetic energy does not forget its past within the run (memory {memory:.1f}, against 1), as in a "
+            "solid too cold for its modes to share energy, so the errors are too small: use an nvt ladder, or raise "
+            "run.steps"
         )
 
 

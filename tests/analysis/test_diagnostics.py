@@ -25,6 +25,15 @@ def test_short_series():
     assert "too short" not in warnings(Harmonic(5).run(0, 1000, time=2))
 
 
+def test_modes_that_ring_throughout_the_run():
+    run, rng = Harmonic(9).run(0, 5000), np.random.default_rng(0)
+    assert "does not forget" not in warnings(run)
+    beats = np.cos(np.outer(np.arange(5000), rng.uniform(0.5, 3, 21)) + rng.uniform(0, 7, 21)).sum(axis=1)
+    flow = float(run.kinetic_energy.mean()) * (1 + beats / 21) - run.kinetic_energy
+    ringing = run.assign(kinetic_energy=run.kinetic_energy + flow, potential_energy=run.potential_energy - flow)
+    assert "does not forget" in warnings(ringing)
+
+
 @pytest.mark.parametrize(("drift", "warned"), [(1.0, True), (0.05, False)])
 def test_drift_at_constant_energy(drift, warned):
     run = Harmonic(9).run(0, 5000)

@@ -37,14 +37,17 @@ def test_the_liquid_has_its_equation_of_state(simulate):
     assert table["warnings"] == ""
 
 
+COLD_CRYSTAL = changed(
+    LIQUID,
+    system={"particles": 108, "density": 1.05, "lattice": "fcc"},
+    potential={"kind": "lennard-jones", "cutoff": 2.1, "truncation": "force-shift"},
+    run__record=["elastic"],
+)
+
+
 def test_a_cold_crystal_has_its_static_constants(simulate):
-    config = changed(
-        LIQUID,
-        system={"particles": 108, "density": 1.05, "lattice": "fcc"},
-        potential={"kind": "lennard-jones", "cutoff": 2.1, "truncation": "force-shift"},
-        ladder__temperatures=[0.005, 0.01],
-        run__record=["elastic"],
-    )
+    """In a bath: at constant energy the modes of so cold a crystal do not share energy."""
+    config = changed(COLD_CRYSTAL, ladder={"ensemble": "nvt", "temperatures": [0.005, 0.01]})
     dataset, (system, positions) = simulate(config), system_of(config)
     table, static = elastic(dataset), static_constants(positions, system.box, 2.1)
     for i, j in ((1, 1), (1, 2), (4, 4)):
@@ -53,6 +56,14 @@ def test_a_cold_crystal_has_its_static_constants(simulate):
         assert abs(table[name].values @ [2, -1] - expected) < 3.5 * error, name
     cubic = (table["c11_adiabatic"] + 2 * table["c12_adiabatic"] + table["pressure"]) / 3
     assert cubic.values == pytest.approx(thermo(dataset)["bulk_modulus_adiabatic"].values, rel=1e-9)
+
+
+def test_a_crystal_too_cold_to_share_energy_has_a_warning_and_a_warm_one_has_not(simulate):
+    dataset = simulate(COLD_CRYSTAL, ladder__temperatures=[0.005, 0.005001, 0.005002, 0.5])
+    for table in (thermo(dataset), elastic(dataset)):
+        *cold, warm = table["warnings"].values
+        assert all("does not forget" in text or "too short for its correlation time" in text for text in cold)
+        assert "does not forget" not in warm
 
 
 def test_only_a_crystal_that_melts_in_production_is_flagged(simulate):
