@@ -58,7 +58,8 @@ def _enter_stage(rung: Rung, progress: Progress, state: State) -> State:
 def _hold(rung: Rung, melting: bool, state: State, count: int) -> tuple[Trajectory, Samples, np.ndarray]:
     """In a bath that follows the target energy: after each record the kinetic energy is set to what that leaves.
 
-    Where it leaves none, hard cores go back a record, since no force would bring them down: they would only freeze.
+    Where it leaves none, the particles go back a record. Cooling would only freeze them if no force leads down: hard
+    cores, atoms out of each other's reach, or a higher minimum.
     """
     path, energy = trajectory(rung.system, _bath_for(rung, state), state), rung.energy or 0.0
     rows, phases = np.empty((count, path.columns)), np.empty((count, 2, rung.system.particles, 3))
@@ -68,7 +69,7 @@ def _hold(rung: Rung, melting: bool, state: State, count: int) -> tuple[Trajecto
             path.fill(rows[record : record + 1], every)
             phases[record] = positions, velocities = path.phase()
             potential = rows[record, 0] + path.energy_offset + rotation_energy(rung.system, positions)
-            if not rung.system.hard or is_below(potential, energy):
+            if is_below(potential, energy):
                 break
             earlier = State(state.positions, state.velocities, path.state.random, path.step)
             path = trajectory(rung.system, path.dynamics, earlier)

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 from support import LIQUID, changed, job_of
+from validation import three_particles
 
 from omegafarm.analysis import mean_error
 from omegafarm.farm.ladder import precision
@@ -50,6 +51,18 @@ def test_each_condition_can_fail_alone(name, change, reason):
     trace = steady_trace(np.random.default_rng(0))
     assert objection(trace) is None
     assert reason in objection(trace._replace(**{name: getattr(trace, name) + change}))
+
+
+def test_particles_held_at_an_energy_do_not_freeze_out_of_each_others_reach():
+    """Apart, they have U = 0 and feel no force, so cooling would never bring them below these energies."""
+    job = job_of(three_particles.config("periodic", {"ensemble": "nve", "energies": [-0.1, -0.05, 0.0]}))
+    for rung in job.rungs:
+        [result] = thermalize(rung, begin(Progress(), "bath"), job.start(rung), 1500)
+        assert (result.series["potential_energy"] < rung.energy).all()
+        assert result.series["kinetic_energy"][-300:].mean() > 0.3
+        [first] = thermalize(rung, begin(Progress(), "bath"), job.start(rung), 700)
+        [rest] = thermalize(rung, replace(begin(Progress(), "bath"), records=700), first.state, 800)
+        assert np.array_equal(rest.state.positions, result.state.positions)
 
 
 def test_a_crystal_that_is_still_melting_is_not_called_thermalized():

@@ -1,5 +1,7 @@
 """Whether error bars, verdicts and warnings mean what they say, over many real runs."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -93,6 +95,7 @@ ORDINARY = {
     "3 atoms in a container": (changed(CLUSTER, system__particles=3, system__container=1.5, **LONG), [0.3, 1.0]),
     "2 atoms in a box": (changed(CLUSTER, system={"particles": 2, "boundary": "box", "side": 3.0}, **LONG), [0.5, 1.0]),
 }
+SLOW = {"cold crystal": "does not forget|too short", "3 atoms in a container": "too short"}  # of the colder rung
 
 
 @pytest.mark.parametrize("ensemble", ["nve", "nvt"])
@@ -101,12 +104,16 @@ def test_ordinary_states(simulate, record, case, ensemble):
     """Ordinary states thermalize.
 
     Each rung must do so within a quarter of the default cap of 20 million steps, and raise no warning but the true
-    one that 1/K has no variance at f = 3.
+    ones. At constant energy 1/K has no variance at f = 3, a bound trimer can stay long on nearly regular orbits, and
+    the modes of a cold crystal do not share their energy. That last one must be raised.
     """
     config, temperatures = ORDINARY[case]
     run = simulate(changed(config, ladder={"ensemble": ensemble, "temperatures": temperatures}))
-    steps, lines = run["records"].values * run.attrs["record_every"], "\n".join(thermo(run)["warnings"].values)
-    warnings = [line for line in lines.splitlines() if line and "3 degrees of freedom" not in line]
-    ours = f"{' and '.join(f'{each:,}' for each in steps)} steps; {len(warnings)} warnings"
+    steps, (cold, hot) = run["records"].values * run.attrs["record_every"], thermo(run)["warnings"].values
+    true = SLOW.get(case, "^$") if ensemble == "nve" else "^$"
+    lines = [line for line in cold.splitlines() if not re.search(true, line)] + hot.splitlines()
+    warnings = [line for line in lines if "3 degrees of freedom" not in line]
+    ours = f"{' and '.join(f'{each:,}' for each in steps)} steps; {len(warnings)} false warnings"
     record.text(f"{case}, `{ensemble}`, T = {' and '.join(map(str, temperatures))}", ours)
     assert steps.max() < 5_000_000 and not warnings
+    assert (case, ensemble) != ("cold crystal", "nve") or re.search(true, cold)
