@@ -23,22 +23,21 @@ class ParkingPool(Pool):
 
 
 @pytest.fixture(scope="session")
-def private_ray():
-    """One for all tests, started as the product starts it."""
-    with local_ray(2, 2**28) as started:
+def ray():
+    """One for all tests, started as the product starts it.
+
+    From then on every run joins it, whether its test asks or not, and would find no CPU without the parked actors.
+    """
+    with local_ray(2, 2**28) as started, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "Pool", ParkingPool)
         yield started
 
 
 @pytest.fixture(scope="module")
-def ray(private_ray):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(running, "Pool", ParkingPool)
-        yield private_ray
-
-
-@pytest.fixture(scope="module")
-def empty_ray(private_ray):
+def empty_ray(ray):
     """With all its CPUs free, for tests of the actors themselves."""
     while ParkingPool.parked:
-        private_ray.kill(ParkingPool.parked.pop())
-    return private_ray
+        ray.kill(ParkingPool.parked.pop())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(running, "Pool", Pool)
+        yield ray
