@@ -46,29 +46,36 @@ def respace(targets: np.ndarray, gaps: np.ndarray, origin: float) -> tuple[list[
 
 
 def _pilot(job: Job, pool: Pool) -> np.ndarray:
-    """The mean potential energy on (volume, target), over the later half of a short stay in the bath."""
+    """The mean potential energy on (volume, target), over the later half of a short run.
+
+    For an energy that half is isolated: the bath holds a small system at its energy only roughly.
+    """
     melt = RECORDS["melt"] * job.melts_first
-    total, sums, size = melt + PILOT_RECORDS, np.zeros(len(job.rungs)), job.block(job.sampling.record_every, 1)
-    waiting = [(index, 0, None) for index in reversed(range(len(job.rungs)))]
+    half, total = melt + PILOT_RECORDS // 2, melt + PILOT_RECORDS
+    sums, size = np.zeros(len(job.rungs)), job.block(job.sampling.record_every, 1)
+    waiting = [(index, 0, None, 0.0) for index in reversed(range(len(job.rungs)))]
     while waiting or pool.is_busy:
         while waiting and pool.has_room:
-            index, done, state = waiting.pop()
-            progress = replace(begin(Progress(), "melt" if done < melt else "bath"), records=done)
-            count = min(size, (melt if done < melt else total) - done)
-            pool.submit(
-                (index, done), thermalize, job.rungs[index], progress, state or job.start(job.rungs[index]), count
-            )
+            index, done, state, cutoff_energy = waiting.pop()
+            rung, end = job.rungs[index], min(end for end in (melt, half, total) if end > done)
+            if done >= half and rung.energy is not None:
+                progress = begin(Progress(records=half), "isolated", rung.energy - cutoff_energy)
+            else:
+                progress = begin(Progress(), "melt" if done < melt else "bath")
+            progress, count = replace(progress, records=done), min(size, end - done)
+            pool.submit((index, done), thermalize, rung, progress, state or job.start(rung), count)
         for (index, done), outcome, _ in pool.finished():
             if isinstance(outcome, Failure):
                 target = job.targets[index % len(job.targets)]
                 raise InputError(
                     f"ladder.{job.ladder.target_key}: while placing a rung at {target:g}, {outcome.reason}."
                 )
-            potential = outcome[0].series["potential_energy"]
-            sums[index] += potential[max(0, total - PILOT_RECORDS // 2 - done) :].sum()
+            [result] = outcome
+            potential = result.series["potential_energy"]
+            sums[index] += potential.sum() * (done >= half)
             if done + len(potential) < total:
-                waiting.append((index, done + len(potential), outcome[0].state))
-    return (sums / (PILOT_RECORDS // 2)).reshape(len(job.systems), -1)
+                waiting.append((index, done + len(potential), result.state, result.series["cutoff_energy"][-1]))
+    return (sums / (total - half)).reshape(len(job.systems), -1)
 
 
 def place_rungs(job: Job, writer: Writer, pool: Callable[[int], Pool]) -> Job:

@@ -49,4 +49,5 @@ def test_a_range_alone_gives_a_ladder_whose_neighbours_overlap_evenly(ladder, ra
     run(config, tmp_path)
     acceptance = status(tmp_path)["acceptance"].values[:-1]
     assert 0.35 < acceptance.min() < acceptance.max() < 0.75
+    assert 0.47 < acceptance.mean() < 0.57  # erfc(0.9 / 2) = 0.52 for Gaussians at the separation aimed for
     assert run(config, tmp_path).sizes["rung"] == len(acceptance) + 1
