@@ -90,7 +90,8 @@ def test_a_trimer_has_its_absolute_phase_volume_and_only_with_the_right_freedom(
 
 
 def test_the_audit_passes_a_liquid_cluster_and_rejects_a_cold_one(simulate):
-    energies = [-3.4093, -3.409, -3.4086, -2.0, -1.9, -1.8, -1.7]
+    """The minimum is at -3.40975. From about -3.409 the modes begin to trade energy within such a run."""
+    energies = [-3.4096, -3.4095, -3.4093, -2.0, -1.9, -1.8, -1.7]
     dataset = simulate(CONFIGS / "lj13.toml", ladder__energies=energies, run__steps=300_000)
     cold, liquid = (audit(dataset.isel(rung=part)) for part in (slice(3), slice(3, None)))
     assert cold["check"].values[~cold["passed"].values].tolist().count("kinetic_memory") == 3
