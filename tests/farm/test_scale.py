@@ -45,7 +45,7 @@ def test_the_command_gives_a_table_and_a_figure(empty_ray, tmp_path):
 def test_weak_scaling_of_replicas_that_only_wait_needs_no_cpus(empty_ray):
     table = scale(changed(PLACING, run__steps=2000), [1, 3], weak=True, idle=0.05, repeats=1)
     assert table["rungs"][1] == 3 * table["rungs"][0]
-    blocks = table["blocks_per_second"] * table["seconds"]
+    blocks = (table["blocks_per_second"] * table["seconds"]).round()
     assert (table["compute"] * table["workers"] * table["seconds"] >= 0.05 * blocks).all() and (blocks >= 1).all()
 
 
