@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.special import expit, stdtrit
 
 from ..errors import AnalysisError
-from ..series.diagnostics import DRIFT_LIMIT, FEWEST_FOR_MEMORY, MEMORY_LIMIT, energy_drift, kinetic_memory
+from ..series.diagnostics import DRIFT_LIMIT, FEWEST_FOR_MEMORY, MEMORY_LIMIT, ROUNDING, energy_drift, kinetic_memory
 from ..series.pseudo import source_only
 from ..series.rungs import read_run, read_rungs
 from ..series.statistics import Array
@@ -17,7 +17,6 @@ from ..series.table import Table, name_rungs
 from .identities import Residual, identities
 from .ladder import LEAST_OVERLAP, Ladder, Summary, overlap, sampled_potential, survey, volumes
 
-ROUNDING = 1e-9
 TIMESTEP_ALLOWANCE = 0.0025  # relative, in the kinetic temperature of a canonical rung: about 1% at the threshold
 FEWEST_SHARED = 30  # independent samples where neighbours overlap
 BLUNT = 3

@@ -9,6 +9,7 @@ from scipy.fft import next_fast_len, rfft
 from .rungs import Run, Rung, Series
 from .statistics import Array, Estimate, centred, mean_error
 
+ROUNDING = 1e-9
 FEWEST_SAMPLES = 10
 FEWEST_STRETCHES = 30
 DRIFT_LIMIT = 0.1  # of the spread of K, so 1% of the variance that the response functions measure
@@ -72,7 +73,7 @@ def kinetic_memory(kinetic: Array) -> float | None:
         terms = np.abs(rfft(values, padded)) ** 4
         return float(2 * terms.sum() - terms[0] - terms[-1]) / (padded * len(values) ** 2)
 
-    if len(kinetic) < FEWEST_FOR_MEMORY or (relative := centred(kinetic) / kinetic.mean()).std() <= 1e-9:
+    if len(kinetic) < FEWEST_FOR_MEMORY or (relative := centred(kinetic) / kinetic.mean()).std() <= ROUNDING:
         return None
     return summed(relative) / float(np.mean([summed(part) for part in np.array_split(relative, MEMORY_PARTS)]))
 
